@@ -92,9 +92,12 @@ def run(folder, text, signals=None, *, start=START, rate=60, listeners=None, **s
     return simulation
 
 
-def day_files(out, station="A", location="00", channel="?HZ"):
-    """Without the hidden copy that a file has while it is being rewritten."""
-    return sorted((out / "archive").glob(f"*/*/{station}/*/[!.]*.{station}.{location}.{channel}.D.*"))
+def day_files(out, station="A", location="00", channel="?HZ", *, grid=False):
+    """As taken, unless `grid`. Without the hidden copy that a file has while it is being rewritten."""
+    has_raw = not grid and location != "SH" and (out / "raw").exists()
+    return sorted(
+        (out / ("raw" if has_raw else "archive")).glob(f"*/*/{station}/*/[!.]*.{station}.{location}.{channel}.D.*")
+    )
 
 
 def read(out, *codes, **named):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 Values = NDArray[np.float64]
 
-# The kernel that puts location 00 on the UTC grid. It is flat to 0.05 % up to 0.4 of the sample rate.
+# The kernel that puts samples on the UTC grid. It is flat to 0.05 % up to 0.4 of the sample rate.
 GRID_HALF, GRID_KAISER_BETA = 12, 7.4
 _PHASES = 4096
 
@@ -16,9 +16,8 @@ _PHASES = 4096
 @cache
 def _kernels(half: int, beta: float) -> Values:
     """Row p gives the signal p / _PHASES of a sample after the `half`-th of a window."""
-    from scipy.signal import firwin
-
-    taps = firwin(2 * half * _PHASES + 1, 1 / _PHASES, window=("kaiser", beta))
+    reach = half * _PHASES
+    taps = np.sinc(np.arange(-reach, reach + 1) / _PHASES) * np.kaiser(2 * reach + 1, beta)
     rows = taps[np.arange(1, 2 * half + 1) * _PHASES - np.arange(_PHASES + 1)[:, None]]
     kernels: Values = rows / rows.sum(axis=1, keepdims=True)
     return kernels

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from seisline.data.miniseed import Record
-from seisline.data.series import Block, Series
+from seisline.data.series import Block, ChannelId, Series
 from seisline.data.status import Fault, Status
 from seisline.network.model import Network
 
@@ -34,12 +34,13 @@ class Notice:
 
 @dataclass(frozen=True, slots=True)
 class LiveSamples:
-    """Samples of one channel as they come, in both forms."""
+    """Samples of one channel as they come."""
 
-    series: Series
-    blocks: tuple[Block, ...]
+    id: ChannelId
+    series: tuple[Series, ...]  # on the grid
+    blocks: tuple[Block, ...]  # the same samples
+    taken: tuple[Block, ...]  # as the station took them, up to twelve samples further
     was_stored: bool = False  # backfill, or from a card
-    counts_words: bool = False  # so its counters are the host's own, and a restart gives the same samples others
 
 
 class Listener:
@@ -50,9 +51,14 @@ class Listener:
     def on_samples(self, samples: LiveSamples) -> None:
         for block in samples.blocks:
             self.on_block(block)
+        for block in samples.taken:
+            self.on_taken_block(block)
+
+    def on_taken_block(self, block: Block) -> None:
+        """As the station took it."""
 
     def on_block(self, block: Block) -> None:
-        """Location 00 only. Channels do not come in step: one may run a minute ahead of another."""
+        """On the grid. Channels do not come in step: one may run a minute ahead of another."""
 
     def on_neighbour_block(self, block: Block) -> None:
         """Of a station that is not ours. After a break it may come twice."""
@@ -70,7 +76,7 @@ class Listener:
         """Samples are about to be archived, and a restart will not deliver those again. They may be the newest too."""
 
     def on_records(self, records: list[Record]) -> None:
-        """These have been archived."""
+        """These have gone into `raw/`."""
 
     def publish(self, status: Status) -> None:
         pass

@@ -48,7 +48,7 @@ def test_every_profile_reaches_the_archive_as_it_was_played(tmp_path):
     assert result.exit_code == 0, result.output
     taken = [channel["archived"] for channel in json.loads(result.stdout)["channels"]]
     assert taken == [239, 120, 120, 120, 4, 4, 4, 240, 240, 240, 400, 240]
-    stream = obspy.read(tmp_path / "out/archive/*/XX/A/SHZ.D/*.00.*").sort()
+    stream = obspy.read(tmp_path / "out/raw/*/XX/A/SHZ.D/*.00.*").sort()
     assert np.concatenate([trace.data for trace in stream]).tolist() == played[1:240].tolist()
 
 

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import threading
 import time
+from itertools import pairwise
 from random import Random
 from urllib.request import urlopen
 
@@ -60,9 +61,13 @@ def test_kills_at_random_moments_double_and_lose_nothing(tmp_path, kills):
     assert_no_gap(ticks, taken)
     assert not (receiver.out / "aside").exists()
     ring = Ring(receiver.out / "ring", 1 << 28)
-    served = [tick for each in ring.recent(10**6) if each.id[2:] == ("00", "SHZ") for tick in range(*each.origin[1:])]
+    served = sorted((each.start_ns, each.end_ns) for each in ring.recent(10**6) if each.id[2:] == ("00", "SHZ"))
     ring.close()
-    assert sorted(served) == ticks.tolist()
+    assert {round((after[0] - before[1]) * 60e-9) for before, after in pairwise(served)} == {1}
+    (archived,) = read(receiver.out, grid=True)
+    assert (served[-1][1] - served[0][0]) * 60e-9 == pytest.approx(len(archived), abs=15) and len(archived) > len(
+        ticks
+    ) - 40
 
 
 def test_at_most_a_second_of_a_one_way_line_is_at_risk(tmp_path):
@@ -167,10 +172,9 @@ def test_commands_status_seedlink_and_the_watchdog_on_a_running_receiver(tmp_pat
             receiver.stop()
     assert "is running" in shown and "2.0.0" in shown
     assert sum(len(record) for record in records(receiver.out) if record.flags[0] & Flag.CALIBRATION) == 240
-    archived = np.concatenate([trace.data for trace in read(receiver.out)])
-    samples = np.concatenate([trace.data for trace in served.sort()])
-    first = np.flatnonzero(archived == samples[0])[0]
-    assert len(samples) > 500 and np.array_equal(archived[first : first + len(samples)], samples)
+    (archived,), (live,) = read(receiver.out, grid=True).slice(began, began + 9), served
+    assert len(live) > 500 and live.stats.starttime == archived.stats.starttime
+    assert np.median(np.abs(live.data[:500] - archived.data[:500])) <= 3  # the ramp rises by one a sample
     assert "no receiver is running" in seisline("command", receiver.out, "A", "identify").stderr
 
 

@@ -1,5 +1,6 @@
 """Two `seisline run` processes on loopback, one of which takes the other's stations. ObsPy is given no other server."""
 
+import io
 import json
 import time
 from contextlib import closing
@@ -23,10 +24,19 @@ def samples(stream):
     return np.concatenate([trace.data for trace in stream.sort()]).tolist()
 
 
+def in_ring(giver, name):
+    slots = (path.read_bytes() for path in sorted((giver.out / "ring").glob("*.ring")))
+    records = b"".join(content[at + 56 : at + 568] for content in slots for at in range(0, len(content), 572))
+    return obspy.read(io.BytesIO(records)).select(station=name, location="00")
+
+
 def has_all(giver, taker, name):
     time.sleep(0.3)
-    given, taken = (len(archived_ticks(each.out, name, running=True)) for each in (giver, taker))
-    return given == taken == giver.received(name)
+    given, taken = (sum(map(len, read(each.out, name, grid=True))) for each in (giver, taker))
+    return (
+        len(archived_ticks(giver.out, name, running=True)) == giver.received(name)
+        and taken == len(samples(in_ring(giver, name))) > given - 30
+    )
 
 
 def test_a_receiver_takes_anothers_stations_through_20_broken_connections_and_both_serve_them(tmp_path):
@@ -60,8 +70,8 @@ def test_a_receiver_takes_anothers_stations_through_20_broken_connections_and_bo
             for name in "AC":
                 wait_for(partial(has_all, giver, taker, name), 200)
             taker.stop()
-        archived, ended = samples(read(giver.out)), obspy.UTCDateTime()
-        assert [samples(read(taker.out, name)) for name in "AC"] == [archived, samples(read(giver.out, "C"))]
+        archived, ended = samples(read(giver.out, grid=True)), obspy.UTCDateTime()
+        assert all(samples(read(taker.out, name, grid=True)) == samples(in_ring(giver, name)) for name in "AC")
         assert not (taker.out / "aside").exists()
         assert seisline("check", ours / "net.toml", "--archive", taker.out).exit_code == 0
 

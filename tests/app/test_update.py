@@ -221,7 +221,7 @@ def test_behind_two_concentrators_at_1200_baud_with_bit_errors(tmp_path, monkeyp
     print(f"a new rate in {rate_s:.0f} s; {len(result['files'])} files, {result['bytes']} bytes, in {firmware_s:.0f} s")
     print(f"estimated {result['seconds']} s; {lost_seconds(running.out):.1f} s of samples lost in both")
     assert result["result"] == "updated" and rate_s < 120 and firmware_s < 2400 and lost_seconds(running.out) < 15
-    assert all(trace.data.max() <= SPAN // 40 for trace in obspy.read(str(running.out / "archive/*/*/A/SHZ.D/*.00.*")))
+    assert all(trace.data.max() <= SPAN // 40 for trace in obspy.read(str(running.out / "raw/*/*/A/SHZ.D/*.00.*")))
 
 
 @pytest.mark.skipif(not release1.firmware(), reason="this copy of the project has no history")

@@ -20,7 +20,7 @@ from seisline.health.alarm_log import move_checkpoint, read_past
 from seisline.health.monitor import HealthMonitor
 from seisline.network.calibrations import coil_signal
 from seisline.network.load import parse_network
-from seisline.stream import Notice, Telemetry
+from seisline.stream import LiveSamples, Notice, Telemetry
 from seisline.utc import DAY, SECOND, format_time
 
 NOMINAL = rig.equipment_of()
@@ -71,7 +71,7 @@ class Desk:
 
     def feed(self, blocks):
         for block in blocks:
-            self.monitor.on_block(block)
+            self.monitor.on_samples(LiveSamples(block.id, (), (block,), (block,)))
         self.now_ns = max(self.now_ns, blocks[-1].end_ns)
         return self.kinds()
 
@@ -348,7 +348,7 @@ def test_defects_are_logged_with_no_status_to_assess(tmp_path):
     desk = Desk(tmp_path)
     for day, actual in enumerate((REVERSED, NOMINAL)):
         for block in desk.calibration(day, actual):
-            desk.monitor.on_block(block)
+            desk.monitor.on_taken_block(block)
             desk.monitor.advance(block.end_ns)
     desk.monitor.close()
     assert [(alarm.key.kind, alarm.until_ns - alarm.since_ns) for alarm in read_past(tmp_path).alarms] == [

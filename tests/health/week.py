@@ -74,5 +74,6 @@ def run_week(out, day_s, days=7):
         rig.archive(out, blocks)
         for block in blocks:
             monitor.on_block(block)
+            monitor.on_taken_block(block)
     monitor.close()
     return cut_s, flat_s

@@ -5,7 +5,7 @@ import pytest
 from networks import direct, on_the_line
 from receive.listening import DAY_S, WRAP_S, Host, census, frame_of
 from seisline.network.load import parse_network
-from seisline.receive.boots.ranges import Ranges
+from seisline.ranges import Ranges
 from seisline.receive.downlink.orders import encode_rows
 from seisline.receive.lines.frames import unstuff
 from seisline.serve.ring import Ring

@@ -135,7 +135,7 @@ def test_a_large_network_is_filed_in_turns_and_a_crash_between_them_loses_nothin
     restarted.close()
     for n in range(4):
         archived = read_archive(
-            tmp_path / "archive", ChannelId("XX", f"S{n}", "00", "SHZ"), START_NS - SECOND, START_NS + 999 * SECOND
+            tmp_path / "raw", ChannelId("XX", f"S{n}", "00", "SHZ"), START_NS - SECOND, START_NS + 999 * SECOND
         )
         assert np.array_equal(
             np.concatenate([series.samples for series in archived]), np.concatenate(list(map(ground, range(900))))

@@ -7,7 +7,7 @@ from networks import START, direct, noise, on_the_line
 from seisline.data.miniseed import unpack
 from seisline.data.series import ChannelId, Series
 from seisline.network.load import parse_network
-from seisline.receive.boots.ranges import Ranges
+from seisline.ranges import Ranges
 from seisline.receive.lines.stamper import Stamper
 from seisline.serve.ring import Ring
 from seisline.serve.ring_feed import RingFeed
@@ -81,9 +81,9 @@ def test_no_live_sample_waits_longer_than_the_setting_and_none_is_sent_twice_aft
     for seconds in (range(50), range(20, 80)):
         feed = RingFeed(ring, parse_network(direct() + f"[receiver]\nrecord_wait_s = {wait_s}"), tmp_path)
         for second in seconds:
-            feed.on_samples(LiveSamples(second_of(samples, second), ()))
+            feed.on_samples(LiveSamples((series := second_of(samples, second)).id, (series,), (), ()))
             feed.advance(START.ns + second * SECOND)
-            sent_until = max((record.origin[2] for record in ring.recent(100)), default=0)
+            sent_until = sum(len(unpack(record.data)) for record in ring.recent(100))
             assert sent_until >= 60 * (second - wait_s + 1) or second - wait_s < seconds[0] + 30 * bool(seconds[0])
     feed.close()
     assert np.array_equal(np.concatenate([unpack(record.data).samples for record in ring.recent(100)]), samples)

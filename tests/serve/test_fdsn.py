@@ -181,7 +181,7 @@ def test_a_long_catalogue_is_one_valid_document(served):
 
 
 def test_the_mass_downloader_gets_waveforms_and_responses(served, tmp_path):
-    limits = Restrictions(NEW_YEAR - 300, NEW_YEAR + 300, channel_priorities=["SHZ"], location_priorities=["01", "00"])
+    limits = Restrictions(NEW_YEAR - 300, NEW_YEAR + 300, channel_priorities=["SHZ"], location_priorities=["00"])
     folders = {"mseed_storage": str(tmp_path / "waves"), "stationxml_storage": str(tmp_path / "stations")}
     downloader = MassDownloader(providers=[served.client], configure_logging=False)
     downloader.download(CircularDomain(45, 180, 0, 2), limits, **folders, print_report=False)

@@ -117,7 +117,7 @@ def test_the_validator_finds_nothing_and_every_archived_channel_has_its_response
     assert validator.inv and (validator.errors, validator.warnings) == ([], [])
     inventory = obspy.read_inventory(year / "net.xml")
     traces = obspy.read(str(year / "all/archive/*/*/*/*/*"))
-    assert {"XX.A.SH.UEP", "XX.HUB.SH.UY1", "XX.A.01.HHZ"} <= {trace.id for trace in traces}
+    assert {"XX.A.SH.UEP", "XX.HUB.SH.UY1", "XX.A.00.HHZ"} <= {trace.id for trace in traces}
     assert all(inventory.get_response(trace.id, trace.stats.starttime) for trace in traces)
     assert traces.select(id="XX.A.SH.UEP")[0].remove_sensitivity(inventory).data[0] == pytest.approx(12.6)
     assert [(each.code, each.latitude) for each in inventory[0]] == [("A", 45.4), ("A", 45.6), ("HUB", 45.1)]
@@ -139,11 +139,11 @@ def test_a_report_counts_only_the_channels_of_its_time(year, day):
 @pytest.mark.parametrize(
     ("edit", "missing", "unlike"),
     [
-        (("2024-07-01", "2024-08-01T12:02:30"), {"00.HHZ", "01.HHZ"}, ("hires", "mark2", "2024-08-01T12:02:30")),
+        (("2024-07-01", "2024-08-01T12:02:30"), {"00.HHZ"}, ("hires", "mark2", "2024-08-01T12:02:30")),
         (("[stations.A]", '[stations.A]\nprofile = "mark1"'), set(), ("mark2", "mark1", "2024-02-01T12:04:59")),
         (
             ('codes = ["HHZ"]', 'codes = ["HHZ"]\nrate = 80'),
-            {"00.HHZ", "01.HHZ"},
+            {"00.HHZ"},
             ("hires", "hires", "2024-08-01T12:04"),
         ),
     ],

@@ -236,12 +236,11 @@ def test_a_window_that_ends_in_the_future_waits_for_its_data(host):
     client.close()
 
 
-@pytest.mark.parametrize(("stream", "ago_s"), [("01", 60), ("00", 10)])
-def test_a_window_in_the_past_waits_for_data_that_is_still_to_come(host, stream, ago_s):
-    end = obspy.UTCDateTime(int(obspy.UTCDateTime().timestamp)) - ago_s
-    records = records_of(recording(f"XX.OTT.{stream}.SHZ", 60, end - 40))
+def test_a_window_in_the_past_waits_for_data_that_is_still_to_come(host):
+    end = obspy.UTCDateTime(int(obspy.UTCDateTime().timestamp)) - 10
+    records = records_of(recording("XX.OTT.00.SHZ", 60, end - 40))
     window = f"TIME {(end - 40).format_seedlink()} {end.format_seedlink()}"
-    with contextlib.closing(RawClient(host.port, "BATCH", "STATION OTT", f"SELECT {stream}SHZ", window, "END")) as raw:
+    with contextlib.closing(RawClient(host.port, "BATCH", "STATION OTT", "SELECT 00SHZ", window, "END")) as raw:
         raw.replies(1)
         for _ in range(3):  # an END would come in place of the answer
             time.sleep(0.1)
@@ -268,10 +267,9 @@ def test_a_window_waits_for_the_buffer_of_a_station_that_is_behind(host):
 
 def test_a_dead_stream_holds_a_window_only_for_as_long_as_its_data_could_take(host):
     now = obspy.UTCDateTime()
-    for stream, ago_s in (("00", 45), ("01", 275)):
-        window = f"TIME {(now - 900).format_seedlink()} {(now - ago_s).format_seedlink()}"
-        with contextlib.closing(RawClient(host.port, f"SELECT {stream}SHZ", window)) as client:
-            assert (client.replies(1), client.records()) == (["OK"], [])
+    window = f"TIME {(now - 900).format_seedlink()} {(now - 45).format_seedlink()}"
+    with contextlib.closing(RawClient(host.port, "SELECT 00SHZ", window)) as client:
+        assert (client.replies(1), client.records()) == (["OK"], [])
 
 
 @pytest.mark.parametrize(

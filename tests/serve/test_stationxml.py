@@ -108,7 +108,7 @@ def test_the_command_describes_the_reference_networks(tmp_path, name, stations, 
     assert json.loads(result.stdout)["without_position"] == unplaced
     channels = read_valid((tmp_path / "a.xml").read_bytes()).select(channel="SH?").get_contents()["channels"]
     assert len(channels) == 2 * stations
-    assert {"XX.OTT.00.SHZ", "XX.OTT.01.SHZ"} <= set(channels)
+    assert "XX.OTT.00.SHZ" in channels and "XX.OTT.01.SHZ" not in channels
 
 
 def test_the_command_does_not_overwrite_the_network_file(tmp_path):

@@ -20,9 +20,9 @@ def recording():
 
 
 def assert_one_trace_in_order(out, station="A"):
-    for location in ("00", "01"):
-        assert len(read(out, station, location)) == 1
-        starts = [record.times[0] for record in records(out, station, location)]
+    for grid in (False, True):
+        assert len(read(out, station, grid=grid)) == 1
+        starts = [record.times[0] for record in records(out, station, grid=grid)]
         assert starts == sorted(starts)
     assert not (out / "aside").exists()
 
@@ -36,7 +36,7 @@ def test_a_four_minute_outage_ends_with_every_sample_in_its_place(tmp_path, reco
     for name in result.network.stations:
         assert share_right(result.out, recording, name) == 1
         assert_one_trace_in_order(result.out, name)
-    on_grid = read(result.out, "A", "01")[0]
+    on_grid = read(result.out, grid=True)[0]
     first = round((on_grid.stats.starttime - START) * 60)
     assert len(on_grid) >= len(recording) - 25
     assert (on_grid.data - recording[first : first + len(on_grid)]).std() < 0.03 * recording.std()
@@ -111,7 +111,7 @@ def test_merge_joins_two_receivers_with_no_duplicates(tmp_path, with_captures):
     )
     assert share_right(tmp_path / "both", truth, "A") == 1
     assert share_right(tmp_path / "both", truth, "B") == 1 - 1 / len(truth)
-    assert len(read(tmp_path / "both", "A", "01")) == 1 and day_files(tmp_path / "both", "A", "*", "[!S]*")
+    assert len(read(tmp_path / "both", grid=True)) == 1 and day_files(tmp_path / "both", "A", "SH", "*")
 
 
 def test_commands_pass_two_concentrators_and_noise_happen_once_and_are_logged(tmp_path):

@@ -45,11 +45,7 @@ def test_codes_and_locations_reach_the_archive_the_metadata_and_the_commands(tmp
     assert seisline("inventory", tmp_path / "net.toml", "--out", tmp_path / "x.xml").exit_code == 0
     inventory = obspy.read_inventory(str(tmp_path / "x.xml"))
     archived = {trace.id for trace in obspy.read(str(result.out / "archive/*/*/A/H*/*"))}
-    assert (
-        archived
-        == {"XX.A.10.HHZ", "XX.A.11.HHZ", "XX.A..HDF", "XX.A.01.HDF"}
-        <= set(inventory.get_contents()["channels"])
-    )
+    assert archived == {"XX.A.10.HHZ", "XX.A..HDF"} <= set(inventory.get_contents()["channels"])
     units = {each.code: each.response.instrument_sensitivity.input_units for each in inventory[0][0]}
     assert (units["HHZ"], units["HDF"]) == ("m/s", "Pa")
     assert "the copy of location 10" in seisline("detect", result.out, "--out", tmp_path / "found", "--json").output
@@ -75,7 +71,7 @@ def test_check_advises_on_band_codes(keys, advice):
         ({"codes": ["HHZ", "HHN"]}, "one for each of its 1"),
         ({"codes": ["H Z"]}, "three letters"),
         ({"channels": 2, "codes": ["HHZ", "hhz"]}, "a code of its own"),
-        ({"locations": "01"}, "UTC grid"),
+        ({"locations": "SH"}, "state of health"),
         ({"channels": 5}, "1 to 4"),
         ({"channels": 4, "rate": 250}, "up to 200"),
     ],

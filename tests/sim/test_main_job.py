@@ -40,7 +40,8 @@ def test_mark2_is_exact_to_2047_and_within_half_a_step_to_full_scale(tmp_path):
     assert (np.abs(trace.data - truth) <= 4 ** np.searchsorted([2047, 8188, 32_752], np.abs(truth)) // 2).all()
     assert result.summary["stations"]["A"]["gains_used"] == [64, 16, 4, 1]
     assert (
-        day_files(result.out)[0].relative_to(result.out).as_posix() == "archive/2024/XX/A/SHZ.D/XX.A.00.SHZ.D.2024.065"
+        day_files(result.out, grid=True)[0].relative_to(result.out).as_posix()
+        == "archive/2024/XX/A/SHZ.D/XX.A.00.SHZ.D.2024.065"
     )
 
 

@@ -37,8 +37,8 @@ def test_each_backpack_channels_skew_is_corrected(tmp_path, rate, band):
     result = run(tmp_path, direct(profile="backpack", rate=rate, jitter_ms=0), {"A": sine(10, 30, rate)}, rate=rate)
     starts = []
     for axis in "ZNE":
-        for location in ("01", "00"):
-            (trace,) = read(result.out, location=location, channel=f"{band}H{axis}")
+        for grid in (True, False):
+            (trace,) = read(result.out, grid=grid, channel=f"{band}H{axis}")
             assert misfit(trace, 10) < 0.01
         starts.append((trace.stats.starttime - START) * rate)
     assert starts == pytest.approx([0, 0.25, 0.5], abs=0.02)

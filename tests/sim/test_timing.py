@@ -79,13 +79,13 @@ def test_two_way_exchange_needs_no_configured_delay(tmp_path, text):
     assert summary["stations"]["A"]["clock"]["measured_delay_ms"] == pytest.approx(50, abs=1)
 
 
-def test_location_01_is_the_signal_on_the_utc_grid_to_a_thousandth(tmp_path):
+def test_the_archive_is_the_signal_on_the_utc_grid_to_a_thousandth(tmp_path):
     def ground(seconds):
         return sum(2e6 * np.sin(2 * np.pi * hz * seconds) for hz in (0.3, 9.1, 23.9))
 
     text = direct(profile="hires", rate=60, jitter_ms=0)
     result = run(tmp_path, text, {"A": ground(np.arange(24_000) / 60)}, drift_ppm=90, outages=[Outage("A", 200, 5)])
-    traces = read(result.out, location="01")
+    traces = read(result.out, grid=True)
     assert len(traces) == 2 and sum(map(len, traces)) == pytest.approx(sum(map(len, read(result.out))) - 46, abs=4)
     for trace in traces:
         offset = trace.stats.starttime - START
@@ -100,11 +100,11 @@ def test_location_01_is_the_signal_on_the_utc_grid_to_a_thousandth(tmp_path):
 
 
 @pytest.mark.parametrize("hours", [1, pytest.param(24, marks=[pytest.mark.soak, pytest.mark.timeout(1200)])])
-def test_the_last_sample_of_a_long_trace_in_location_01_is_as_well_timed_as_the_first(tmp_path, hours):
+def test_the_last_sample_of_a_long_trace_is_as_well_timed_as_the_first(tmp_path, hours):
     start = obspy.UTCDateTime(2024, 3, 5)
     wave = 1000 * np.sin(2 * np.pi * np.arange(hours * 216_000) / 60)
-    result = run(tmp_path, direct(calibration_time="off"), {"A": wave}, start=start, drift_ppm=50)
-    (trace,) = obspy.read(str(day_files(result.out, location="01")[-1]))
+    result = run(tmp_path, direct(calibration_time="off"), {"A": wave}, start=start, drift_ppm=73)
+    (trace,) = obspy.read(str(result.out / "archive/*/*/A/SHZ.D/*.065"))
     turned = trace.data * np.exp(-2j * np.pi * (trace.times() + (trace.stats.starttime - start)))
     for part in (turned[:600], turned[-600:]):
         assert abs(np.angle(1j * part.mean())) / (2 * np.pi) < 0.001
@@ -119,7 +119,8 @@ class TestGnss:
         assert all(
             abs((int(r.times[0]) * 60 + SECOND // 2) % SECOND - SECOND // 2) < 60_000 for r in records(result.out)[8:]
         )
-        assert len(read(result.out)) == 1 and not day_files(result.out, location="01")
+        (taken,), (archived,) = read(result.out), read(result.out, grid=True)
+        assert np.array_equal(taken.data[-18_000:], archived.data[-18_000:])
         assert result.summary["stations"]["A"]["clock"]["source"] == "gnss"
 
     def test_holdover_keeps_time_and_states_a_growing_uncertainty(self, tmp_path):

@@ -57,7 +57,7 @@ def test_a_power_cut_within_a_filing_is_repaired_from_the_capture(tmp_path, monk
         restarted.take(entry)
     restarted.close()
     assert share_right(out, truth, channel="SHZ", rate=rate) >= 1 - 1 / len(truth)
-    assert len(read(out, location="01", channel="SHZ").merge(-1)) == 1
+    assert len(read(out, channel="SHZ", grid=True).merge(-1)) == 1
     assert not (out / "aside").exists()
 
 

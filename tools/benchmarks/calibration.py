@@ -78,7 +78,7 @@ def cost() -> None:
             status = rig.status_of(network, rig.START + second * SECOND)
             began = time.thread_time()
             for block in blocks:
-                monitor.on_block(block)
+                monitor.on_taken_block(block)
             middle = time.thread_time()
             monitor.assess(status)
             in_blocks, in_assess = in_blocks + middle - began, in_assess + time.thread_time() - middle

@@ -22,7 +22,7 @@ def measure(folder: Path) -> None:
     simulation, _ = simulated(folder, direct(len(signals)), signals, drift_ppm=0)
     kept = [
         np.concatenate([unpack(entry.data).samples for entry in split_records(path.read_bytes())[0]])
-        for path in (folder / "out" / "archive").rglob("*.00.SHZ.*")
+        for path in (folder / "out" / "raw").rglob("*.00.SHZ.*")
     ]
     count = sum(map(len, kept))
     sizes = {"data": 0, "repair": 0, "reports": 0}

@@ -19,7 +19,6 @@ from seisline.data.sds import DayFile, day_files, read_archive, read_day_file
 from seisline.data.series import ChannelId, Flag, Series
 from seisline.errors import InputError
 from seisline.figures import FAINT, INK, tidy
-from seisline.network.channels import HEALTH_LOCATION, is_grid_location
 from seisline.network.model import Station
 from seisline.utc import DAY, SECOND, format_time
 
@@ -49,13 +48,14 @@ class Noise:
 
 
 def motion_channels(archive: Path, station: Station) -> dict[ChannelId, list[DayFile]]:
-    """Those that record ground motion, as taken. Peterson's models say nothing of pressure."""
+    """Those that record ground motion. Peterson's models say nothing of pressure."""
     epochs = station.instrument.epochs
+    own = {(channel.location, channel.code) for epoch in station.epochs for channel in epoch.channels}
     found: dict[ChannelId, list[DayFile]] = {}
     for day in day_files(archive, station.name):
         _, _, location, code = day.channel
         is_motion = code in epochs and epochs[code][-1].equipment.sensor.unit.startswith("m/s")
-        if is_motion and location != HEALTH_LOCATION and not is_grid_location(location):
+        if is_motion and (location, code) in own:
             found.setdefault(day.channel, []).append(day)
     return found
 

@@ -11,7 +11,7 @@ from seisline.app.out_folder import no_longer_a_simulation
 from seisline.app.pipeline import Pipeline
 from seisline.app.replay import take_inbox
 from seisline.data.folder import OutFolder, archive_in, network_in
-from seisline.data.sds import all_day_files
+from seisline.data.sds import day_files
 from seisline.errors import InputError
 from seisline.files import write_json
 from seisline.network.model import Network
@@ -19,8 +19,8 @@ from seisline.receive.lines.frames import unstuff
 from seisline.receive.receiver import Schedule
 from seisline.store.capture import CARD_PREFIX, CaptureReader, Settings, capture_files
 from seisline.store.card_files import CardFiles
-from seisline.store.fill import fill_archive
 from seisline.store.folder_lock import FolderInUse, lock_folder
+from seisline.store.merging import folder_around, merge_days
 from seisline.timing.floor import LONGEST_REACH_S
 from seisline.timing.host_clock import ClockReading, HostClock
 from seisline.utc import SECOND
@@ -78,6 +78,7 @@ def decode(
         no_longer_a_simulation(out)
         pipeline = Pipeline(for_rebuild(network), out, _SCHEDULE, host_clock=lambda boot: clocks[boot])
         receiver, follower = pipeline.receiver, EpochFollower(pipeline, network, out)
+        receiver.migrate()
         for source, its_clocks in zip(sources, clocks_by_source, strict=True):
             clocks.update(its_clocks)
             follower.use(source.network or follower.network)
@@ -109,13 +110,12 @@ def merge(
             raise InputError(f"{out}: the merged archive needs a folder of its own")
         captures = capture_files(OutFolder(folder).capture)
         root = archive_in(folder)
-        days = all_day_files(root)
-        if not captures and not days:
+        if not captures and not day_files(root):
             raise InputError(f"{folder}: holds neither captures nor an SDS archive")
-        archives[root] = (days, bool(captures))
+        recorded = network_in(folder) if OutFolder(folder).network.exists() else None
+        archives[root] = (network or recorded, bool(captures))
         if captures:
-            copy = OutFolder(folder).network
-            sources.append(Captures(captures, network or (network_in(folder) if copy.exists() else None)))
+            sources.append(Captures(captures, network or recorded))
     first = network or next((source.network for source in sources if source.network), None)
     if sources and first is None:
         raise InputError(f"{folders[0]}: has captures but no state/network.toml; give --network")
@@ -124,9 +124,8 @@ def merge(
         no_longer_a_simulation(out)
         # Samples of doubtful time may since have been placed rightly from their capture.
         added = sum(
-            fill_archive(OutFolder(out).archive, day.path, with_doubtful=not has_captures)
-            for days, has_captures in archives.values()
-            for day in days
+            merge_days(folder_around(root), OutFolder(out), its_network, with_doubtful=not has_captures)
+            for root, (its_network, has_captures) in archives.items()
         )
         summary |= {"command": "merge", "records_from_archives": added}
         write_json(OutFolder(out).summary, summary)
@@ -144,6 +143,7 @@ def import_card(network: Network, folder: Path, out: Path) -> dict[str, Any]:
     try:
         with lock_folder(out):
             pipeline = Pipeline(network, out, Schedule(0, 0, unattended=True))
+            pipeline.receiver.migrate()
             for _ in take_inbox(pipeline.receiver, out):
                 pass
             pipeline.receiver.close()

@@ -47,6 +47,7 @@ log = logging.getLogger("seisline")
 Keys = dict[str, bytes]
 _SCHEDULE = Schedule(None, deliver_every_s=0.5, unattended=True)
 _LOOP_S = 0.05
+_FIRST_MIGRATION_S = 30.0  # a larger folder is migrated between the live samples
 _LOW_DISK_BYTES = 100_000_000
 
 
@@ -68,6 +69,7 @@ class Service:
         self._neighbours = Neighbours(out)
         self._wants_reload = False
         self._refused: list[Fault] = []
+        self._migration_waits: list[Fault] = []
         self._inbox: Iterator[None] = iter(())
         self._due: dict[Callable[[], None], float] = {}
         self._logged_alarms: set[tuple[str, str]] = set()
@@ -96,6 +98,7 @@ class Service:
             self._ports.thread.start()
             try:
                 systemd.notify("READY=1")
+                self._migrate(_FIRST_MIGRATION_S)
                 for count, entry in enumerate(unfiled_entries(old_captures, mark)):
                     self._survive(receiver.take, entry)
                     if count % 500 == 0:
@@ -160,6 +163,7 @@ class Service:
             self._every(max(2.0, len(self.network.stations) / 100), self._report)
             self._every(10.0, give_back_memory)
             self._every(600.0, self._keep_house)
+            self._every(5.0 if self._migration_waits else 0.0, self._migrate)
             with suppress(OSError):
                 if next(self._inbox, True):
                     self._every(2.0, self._open_inbox)
@@ -168,6 +172,14 @@ class Service:
         if (now := _steady()) >= self._due.get(job, -math.inf):
             self._due[job] = now + seconds
             job()
+
+    def _migrate(self, seconds: float = _LOOP_S) -> None:
+        try:
+            self._receiver.migrate(seconds)
+            self._migration_waits = []
+        except OSError as error:
+            left = f"{self._receiver.files_to_migrate:,} day files of an earlier release"
+            self._migration_waits = [Fault("", "migration", f"{left} wait to be migrated: {error.strerror}")]
 
     def _open_inbox(self) -> None:
         self._inbox = take_inbox(self._receiver, self._out)
@@ -210,7 +222,7 @@ class Service:
         self._dispatcher.reload(self.keys)
 
     def _status(self) -> Status:
-        faults = self._refused + self._neighbours.faults()
+        faults = self._refused + self._migration_waits + self._neighbours.faults()
         if self._capture.problem:
             faults.append(Fault("", "disk", f"the capture cannot be written: {self._capture.problem}"))
         with suppress(OSError):

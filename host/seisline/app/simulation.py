@@ -68,6 +68,7 @@ class Simulation:
             known, self._out, schedule, outlets, {"truth": self.timing, **(listeners or {})}
         ) as self.pipeline:
             self._receiver = self.pipeline.receiver
+            self._receiver.migrate()
             self._dispatcher = Dispatcher(self._receiver, self._keys)
             self._capture = CaptureWriter(OutFolder(self._out).capture, durable=False)
             host_boot = f"simulation {world.ground.start_ns} {self._scenario.seed}"

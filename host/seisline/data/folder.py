@@ -29,6 +29,7 @@ class OutFolder:
         self.events = root / "events"
         self.inbox = root / "inbox"
         self.journal = root / "log"
+        self.raw = root / "raw"
         self.report = root / "report"
         self.ring = root / "ring"
         self.status = root / "status.json"
@@ -60,7 +61,7 @@ class OutFolder:
 
     def in_use(self) -> list[Path]:
         """The folders in which a receiver has left data."""
-        received = self.archive, self.aside, self.capture, self.cards, self.events
+        received = self.archive, self.raw, self.aside, self.capture, self.cards, self.events
         folders = *received, self.health, self.journal, self.ring, self.state
         return [folder for folder in folders if folder.exists() and any(folder.iterdir())]
 
@@ -69,6 +70,12 @@ def archive_in(folder: Path) -> Path:
     """Users name an output folder or its archive, and mean the same."""
     archive = OutFolder(folder).archive
     return archive if archive.is_dir() else folder
+
+
+def raw_in(out: Path) -> Path:
+    """Where the samples are as taken. A folder of release 1 or 2 that has not been migrated has them in its archive."""
+    folder = OutFolder(out)
+    return folder.raw if folder.raw.is_dir() else folder.archive
 
 
 def network_in(out: Path) -> Network:

@@ -12,17 +12,15 @@ from pathlib import Path
 
 import numpy as np
 
+from seisline.data.copies import COMPARED_NS, copy_of, is_copy
 from seisline.data.series import EARLIEST_NS, LATEST_NS, Block, ChannelId, Series, gather
 from seisline.data.waveforms import NotWaveformsError, WaveformFile, files_under
 from seisline.errors import InputError, few
-from seisline.interpolation import GRID_HALF, GRID_KAISER_BETA, interpolate
-from seisline.network.channels import grid_location, is_grid_location
 from seisline.utc import SECOND, format_time
 
 LEAST_UNUSUAL_RATE = 10  # of a channel that is taken for ground motion, although its code does not say so
 _SAME_RATE = 5e-4  # more than any crystal is out, and under half a sample in one of our records
 _SAMPLES_AT_ONCE = 20_000_000
-_COMPARED_NS = 300 * SECOND
 _log = logging.getLogger(__name__)
 
 
@@ -145,9 +143,7 @@ class Recording:
         return channel.channel[1] == "H", channel.is_vertical, not self._possible_originals(channel)
 
     def _possible_originals(self, copy: ChannelId) -> list[ChannelId]:
-        """The channels whose copy on the UTC grid would have that name."""
-        others = (other for other in self.rates if other != copy) if is_grid_location(copy.location) else ()
-        return [other for other in others if other._replace(location=grid_location(other.location)) == copy]
+        return [other for other in self.rates if copy_of(other) == copy != other]
 
     def _why_not_ground_motion(self, channel: ChannelId, is_wanted: bool) -> str:
         if channel.channel[1] != "H" and not is_wanted:
@@ -160,25 +156,7 @@ class Recording:
         return ""
 
     def _is_copy(self, copy: ChannelId, original: ChannelId) -> bool:
-        """Only the samples can tell, since other networks give location 01 to a second sensor."""
         start_ns = max(self.spans[copy][0], self.spans[original][0])
-        period = start_ns, start_ns + _COMPARED_NS
-        both = gather(self.blocks([original, copy], *period), *period)
-        if len(both) != 2 or both[0].rate != both[1].rate or both[0].id == both[1].id:
-            return False
-        source, gridded = max(both[0].runs(), key=len), both[1]
-        places = np.interp(gridded.times - start_ns, source.times - start_ns, np.arange(len(source)))
-        inside = (places > GRID_HALF) & (places < len(source) - GRID_HALF - 2)
-        if inside.sum() < 8:
-            return False
-        expected, later = (
-            interpolate(source.samples.astype(float), places[inside] + shift, GRID_HALF, GRID_KAISER_BETA)
-            for shift in (0, 0.01)
-        )
-        pairs = np.array([gridded.samples[inside] - expected, (later - expected) / 0.01])
-        misfit = 0.0
-        # The two were timed by slightly different fits, so each few seconds may slide by a fraction of a sample.
-        for error, slope in np.array_split(pairs, len(expected) // 200 + 1, axis=1):
-            misfit += np.sum((error - slope * np.clip(error @ slope / (slope @ slope or 1), -0.5, 0.5)) ** 2)
-        rounding = 0.5 if gridded.samples.dtype.kind == "i" else 0.0
-        return bool(math.sqrt(misfit / len(expected)) <= 0.05 * np.diff(expected).std() + rounding)
+        period = start_ns, start_ns + COMPARED_NS
+        both = {series.id: series for series in gather(self.blocks([original, copy], *period), *period)}
+        return len(both) == 2 and is_copy(both[copy], both[original])

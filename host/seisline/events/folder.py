@@ -19,7 +19,7 @@ from seisline.data.series import Block, ChannelId, Series, gather, merge
 from seisline.data.sites import Setup
 from seisline.events.picture import draw_event
 from seisline.files import json_bytes
-from seisline.network.channels import HEALTH_LOCATION, is_as_taken
+from seisline.network.channels import HEALTH_LOCATION
 from seisline.network.detection import Detection
 from seisline.utc import SECOND, format_time, parse_time
 
@@ -55,7 +55,7 @@ def render(out: OutFolder, delivery: Delivery, detection: Detection, setup: Setu
     known = folder.event.triggers if folder.event else {}
     channels = merge(stored, gather(delivery.blocks, start_ns, end_ns))
     if delivery.from_archive or (folder.event and not stored):  # a person may have filtered or removed the samples
-        archived = _without_copies({day.channel for day in day_files(out.archive)})
+        archived = {day.channel for day in day_files(out.archive) if day.channel.location != HEALTH_LOCATION}
         runs = (run for each in archived for run in read_archive(out.archive, each, start_ns, end_ns))
         channels = merge(channels, gather(runs))
     triggers = delivery.triggers | known
@@ -91,13 +91,6 @@ def render(out: OutFolder, delivery: Delivery, detection: Detection, setup: Setu
     document |= {"further": dict(sorted(further.items()))} if further else {}
     note = f"Triggered at {format_time(time_ns)} by {', '.join(document['stations'])}"
     yield Revision(delivery.id, document, _files(delivery.id, named[delivery.id], channels, time_ns, setup, note))
-
-
-def _without_copies(channels: set[ChannelId]) -> set[ChannelId]:
-    """A neighbour's station may have its only samples at a location that we keep for copies."""
-    whole = {channel[:2] for channel in channels if is_as_taken(channel.location)}
-    others = {each for each in channels if each[:2] not in whole and each.location != HEALTH_LOCATION}
-    return others | {channel for channel in channels if is_as_taken(channel.location)}
 
 
 def _name(

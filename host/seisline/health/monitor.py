@@ -70,8 +70,11 @@ class HealthMonitor(Listener):
     def on_block(self, block: Block) -> None:
         if len(block.samples):
             self._signals.on_block(block)
-            self._calibrations.on_block(block)
             self._levels.on_block(block)
+
+    def on_taken_block(self, block: Block) -> None:
+        if len(block.samples):
+            self._calibrations.on_block(block)
 
     def on_telemetry(self, telemetry: Telemetry) -> None:
         self._telemetry.on_telemetry(telemetry)

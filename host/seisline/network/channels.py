@@ -47,20 +47,6 @@ def bands_for(rate: int) -> str:
     return next(bands for least, bands in _BANDS if rate >= least)
 
 
-def grid_location(location: str) -> str:
-    """Where a channel's copy on the UTC grid goes: 01 for 00, 11 for 10, and so on."""
-    return (location or USUAL_LOCATION)[0] + "1"
-
-
-def is_grid_location(location: str) -> bool:
-    return location.endswith("1")
-
-
-def is_as_taken(location: str) -> bool:
-    """In our own archive: whether it holds a station's samples themselves."""
-    return location != HEALTH_LOCATION and not is_grid_location(location)
-
-
 def channels_of(layout: Layout) -> tuple[Channel, ...]:
     """With the names that they have unless the network file gives others."""
     band = bands_for(layout.rate)[0]
@@ -91,8 +77,8 @@ def read_channels(table: Table, layout: Layout) -> tuple[Channel, ...]:
     channels = channels_of(layout)
     codes = _names(table, "codes", len(channels), r"[A-Z0-9]{3}", 'three letters or digits, such as "HHZ"')
     locations = _names(table, "locations", len(channels), r"[A-Z0-9]{2}|", 'two letters or digits, such as "10", or ""')
-    if not all(map(is_as_taken, locations)):
-        table.refuse("locations", "SH is for state of health, and one that ends in 1 for the copy on the UTC grid")
+    if HEALTH_LOCATION in locations:
+        table.refuse("locations", "SH is for state of health")
     if len(set(codes)) < len(codes):
         table.refuse("codes", "each of a station's channels needs a code of its own, even at another location")
     if not table.is_sound("profile", "rate", "channels", "codes"):  # then its other tables may name any channel

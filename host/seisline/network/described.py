@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from seisline.network.channels import Channel, grid_location
+from seisline.network.channels import Channel
 from seisline.network.instrument import Epoch
 from seisline.network.model import Station
 
@@ -15,13 +15,10 @@ class DescribedChannel(NamedTuple):
 
 
 def described_channels(station: Station) -> list[DescribedChannel]:
-    """The samples as taken, and then the copies on the UTC grid."""
-    taken, copies = [], []
+    described = []
     for code, epochs in station.instrument.epochs.items():
         for epoch in epochs:
             then = station.at(epoch.start_ns)
             channel = next(each for each in then.channels if each.code == code)
-            taken.append(DescribedChannel(channel, channel.location, epoch, then.profile))
-            if not then.is_steered:
-                copies.append(taken[-1]._replace(location=grid_location(channel.location)))
-    return taken + copies
+            described.append(DescribedChannel(channel, channel.location, epoch, then.profile))
+    return described

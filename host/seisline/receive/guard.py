@@ -59,10 +59,15 @@ class _Consumer:
 
     def _with_gaps(self, samples: LiveSamples) -> LiveSamples:
         """What the consumer missed is a gap to it, though the archive has none."""
-        if self._resumed is None or samples.series.id in self._resumed:
+        if self._resumed is None or samples.id in self._resumed:
             return samples
-        self._resumed.add(samples.series.id)
-        return replace(samples, blocks=(replace(samples.blocks[0], continues=False), *samples.blocks[1:]))
+        if samples.blocks:
+            self._resumed.add(samples.id)
+        blocks, taken = (
+            tuple(block if number else replace(block, continues=False) for number, block in enumerate(each))
+            for each in (samples.blocks, samples.taken)
+        )
+        return replace(samples, blocks=blocks, taken=taken)
 
     def read_faults(self, listener: Listener) -> None:
         self.own_faults = listener.faults()

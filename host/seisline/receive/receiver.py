@@ -5,12 +5,16 @@ entry -> lines -> boots -> filing -> archive
 """
 
 import math
-from collections.abc import Callable, Container, Mapping
+import sqlite3
+import time
+from collections.abc import Callable, Container, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from operator import methodcaller
 from pathlib import Path
 from typing import Any
 
+from seisline.data.folder import OutFolder
 from seisline.data.status import Status
 from seisline.network.model import Network
 from seisline.receive.boots.stage import Boots
@@ -25,6 +29,7 @@ from seisline.receive.status import StatusMaker
 from seisline.store.archive import Archive
 from seisline.store.capture import Arrival, CardFrame, Entry, Settings
 from seisline.store.ledger import Ledger
+from seisline.store.migration import Migration
 from seisline.stream import Listener
 from seisline.timing.host_clock import HostClock
 from seisline.utc import SECOND
@@ -64,8 +69,12 @@ class Receiver:
         self._ledger = Ledger(out, durable=schedule.unattended)
         self._lines = Lines(network)
         self.boots = Boots(network, self._ledger, self.reporter)
-        self._live = Live(self.boots.facts, self._ledger, self.reporter)
-        self._settled = Settled(self.boots, Archive(out, durable=schedule.unattended), self._ledger, self.reporter)
+        self._folder, archive = OutFolder(out), Archive(out, durable=schedule.unattended)
+        self._live = Live(self.boots.facts, self._folder, self._ledger, self.reporter)
+        self._settled = Settled(self.boots, self._folder, archive, self._ledger, self.reporter)
+        if not self._ledger.note("migrated"):
+            self._settled.migration = Migration(self._folder, network, archive)
+        self._migrating: Iterator[None] | None = None
         self.clocks = Clocks()
         self._status = StatusMaker(self._lines, self.boots, self._settled, self.clocks, self.reporter)
         self._due: dict[str, float] = {}
@@ -94,6 +103,27 @@ class Receiver:
         self._lines.set_network(network)
         self.boots.set_network(network)
         self.consumers.tell(methodcaller("set_network", network))
+
+    def migrate(self, seconds: float = math.inf) -> None:
+        """Work for so long on a folder of an earlier release. After an OSError, a later call goes on."""
+        migration, deadline = self._settled.migration, time.monotonic() + seconds
+        if migration is None or self._folder.undo.exists():  # an append that failed must be undone first
+            return
+        self._migrating, steps = None, self._migrating or migration.steps()
+        for _ in steps:
+            if time.monotonic() > deadline:
+                self._migrating = steps
+                return
+        self._settled.migration = None
+        with suppress(sqlite3.Error):  # then the next start looks again
+            self._ledger.set_note("migrated", True)
+            self._ledger.save()
+        for notice in migration.notices():
+            self.consumers.tell(methodcaller("on_notice", notice))
+
+    @property
+    def files_to_migrate(self) -> int:
+        return len(self._settled.migration or ())
 
     def replay_from(self) -> tuple[str, float] | None:
         """The host's boot, and the time in it, from which the capture holds everything not yet archived."""

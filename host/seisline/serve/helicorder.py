@@ -12,7 +12,6 @@ from seisline.data.recording import Recording
 from seisline.data.sds import DayFile, day_files, days_between
 from seisline.data.series import ChannelId
 from seisline.errors import InputError, few
-from seisline.network.channels import is_grid_location
 from seisline.serve.envelope import Envelope
 from seisline.utc import SECOND, format_time, to_datetime
 
@@ -23,7 +22,7 @@ _CLIP_LINES = 3
 
 
 def find_channel(archive: Path, wanted: str) -> list[DayFile]:
-    """The files of STA, STA.CHA or NET.STA.LOC.CHA, oldest first. The default is the vertical of location 00."""
+    """The files of STA, STA.CHA or NET.STA.LOC.CHA, oldest first. The default is the seismometer's vertical."""
     parts = wanted.strip().upper().split(".")
     if len(parts) not in (1, 2, 4) or not re.fullmatch(r"[\w.-]{1,40}", wanted.strip()):
         raise InputError(f"{wanted[:40]!r} is not STA, STA.CHA or NET.STA.LOC.CHA")
@@ -37,7 +36,7 @@ def find_channel(archive: Path, wanted: str) -> list[DayFile]:
     found = [channel for channel in channels if channel.is_named(wanted)]
     if not found:
         raise InputError(f"{archive}: no channel {wanted}; it holds {', '.join(map(str, channels))}")
-    best = min(found, key=lambda c: (c.channel[1:] != "HZ", c.channel[0] == "L", is_grid_location(c.location), c))
+    best = min(found, key=lambda c: (c.channel[1:] != "HZ", c.channel[0] == "L", c))
     return [day for day in days if day.channel == best]
 
 

@@ -21,7 +21,7 @@ from seisline.errors import InputError
 from seisline.files import read_json, write_json
 
 RING_VERSION = 1
-_BODY = struct.Struct(f"<16sqq3q{RECORD_BYTES}s")  # stream, start, end, origin, record; a CRC-32 follows
+_BODY = struct.Struct(f"<16sqq24x{RECORD_BYTES}s")  # stream, start, end, record; a CRC-32 follows
 _SLOT_BYTES = _BODY.size + 4
 _SEGMENTS = 16
 # A power cut can lose slots that clients have seen. Numbering then skips ahead, so no number is given twice.
@@ -33,7 +33,6 @@ class Slot(NamedTuple):
     stream: bytes  # NET.STA.LOC.CHA
     start_ns: int
     end_ns: int
-    origin: tuple[int, int, int]
     data: bytes
 
     @property
@@ -121,7 +120,7 @@ class Ring:
                 count -= segment.end - sequence
         while sequence < end:
             slots, sequence = self.read(sequence, min(1024, end - sequence))
-            yield from (Record(slot.id, slot.start_ns, slot.end_ns, slot.data, slot.origin) for slot in slots)
+            yield from (Record(slot.id, slot.start_ns, slot.end_ns, slot.data) for slot in slots)
 
     def close(self) -> None:
         # If the disk fails here, the mark stays, and the next start treats this as a crash.
@@ -174,7 +173,7 @@ def _pack(record: Record) -> bytes:
     stream = str(record.id).encode()
     if len(record.data) != RECORD_BYTES or len(stream) > 16:
         raise ValueError(f"{record.id}: the ring holds {RECORD_BYTES}-byte records with SEED codes")
-    body = _BODY.pack(stream, record.start_ns, record.end_ns, *record.origin, record.data)
+    body = _BODY.pack(stream, record.start_ns, record.end_ns, record.data)
     return body + zlib.crc32(body).to_bytes(4, "little")
 
 
@@ -182,5 +181,5 @@ def _unpack(raw: memoryview, first: int) -> Iterator[Slot]:
     for index in range(len(raw) // _SLOT_BYTES):
         slot = raw[index * _SLOT_BYTES : (index + 1) * _SLOT_BYTES]
         if zlib.crc32(slot[:-4]) == int.from_bytes(slot[-4:], "little"):
-            stream, start_ns, end_ns, boot, counter, end_counter, data = _BODY.unpack_from(slot)
-            yield Slot(first + index, stream.rstrip(b"\0"), start_ns, end_ns, (boot, counter, end_counter), data)
+            stream, start_ns, end_ns, data = _BODY.unpack_from(slot)
+            yield Slot(first + index, stream.rstrip(b"\0"), start_ns, end_ns, data)

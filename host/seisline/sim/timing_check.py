@@ -4,7 +4,6 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from seisline.data.miniseed import Record, uncertainty_in
-from seisline.network.channels import is_grid_location
 from seisline.sim.truth import Spread
 from seisline.sim.world import World
 from seisline.stream import Listener
@@ -30,7 +29,7 @@ class TimingCheck(Listener):
     def on_records(self, records: list[Record]) -> None:
         start_ns = self._world.ground.start_ns
         for record in records:
-            if not is_grid_location(record.id.location) and record.start_ns >= start_ns + SETTLED_AFTER_S * SECOND:
+            if record.start_ns >= start_ns + SETTLED_AFTER_S * SECOND:
                 true_s = self._world.stations[record.id.station].true_time(record)
                 if true_s is not None:
                     error = (record.start_ns - start_ns) / SECOND - true_s

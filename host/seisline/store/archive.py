@@ -1,4 +1,4 @@
-"""Writing the SDS archive, and beside it `aside/` for samples that have no sure place in it.
+"""Writing `archive/` and `raw/`, and beside them `aside/` for samples that have no sure place.
 
 An append is undone after a crash unless the ledger was saved too, so the two always agree.
 """
@@ -11,8 +11,8 @@ from pathlib import Path
 
 from seisline.data.folder import OutFolder
 from seisline.data.miniseed import RECORD_BYTES, Record, split_records
-from seisline.data.sds import last_record, read_archive, sds_path
-from seisline.data.series import LEAP_SECOND, ChannelId, Flag, Series
+from seisline.data.sds import last_record, sds_path
+from seisline.data.series import LEAP_SECOND, ChannelId, Flag
 from seisline.files import read_json, sync_folder, write_json, write_whole
 from seisline.utc import DAY, SECOND
 
@@ -21,20 +21,21 @@ _UNDO_VERSION = 1
 _OVERLAP_NS = SECOND // 4
 _SEQUENCE_BYTES = 6  # at the start of a miniSEED 2 record
 _WITHIN = OutFolder(Path())  # stored paths are relative, so that a folder can be moved
+ARCHIVE, RAW = _WITHIN.archive.name, _WITHIN.raw.name
 
 Batch = dict[str, list[Record]]  # by the file's path within the output folder
 
 
-def add_to_batch(batch: Batch, records: Iterable[Record], aside: str = "") -> None:
-    """`aside` is the reason, if they do not belong in the archive."""
+def add_to_batch(batch: Batch, records: Iterable[Record], place: str = ARCHIVE) -> None:
+    """`place` is ARCHIVE, RAW, or the reason why they go aside."""
     for record in records:
-        batch.setdefault(_file_of(record.id, record.start_ns // DAY, aside), []).append(record)
+        batch.setdefault(_file_of(record.id, record.start_ns // DAY, place), []).append(record)
 
 
-@lru_cache(maxsize=4096)
-def _file_of(channel: ChannelId, day: int, aside: str) -> str:
+@lru_cache(maxsize=8192)
+def _file_of(channel: ChannelId, day: int, place: str) -> str:
     path = sds_path(channel, day * DAY)
-    return (_WITHIN.aside / aside / path.name if aside else _WITHIN.archive / path).as_posix()
+    return (place / path if place in (ARCHIVE, RAW) else _WITHIN.aside / place / path.name).as_posix()
 
 
 class Archive:
@@ -116,8 +117,10 @@ class Archive:
         if not path.exists():
             return 0
         records, damaged = split_records(path.read_bytes())
-        in_archive = path.is_relative_to(self._folder.archive)
-        kept, displaced = _sort_out(records) if in_archive else (sorted(records, key=_span), [])
+        place, _, within = name.partition("/")
+        kept, displaced = _sort_out(records) if place in (ARCHIVE, RAW) else (sorted(records, key=_span), [])
+        if place == ARCHIVE and (self._folder.raw / within).exists():  # the samples as taken are what is kept aside
+            displaced = []
         if displaced:
             overlap = self._folder.aside / "overlap" / path.name
             displaced_before = split_records(overlap.read_bytes())[0] if overlap.exists() else []
@@ -129,9 +132,6 @@ class Archive:
         if kept != records or damaged:
             write_whole(path, b"".join(record.data for record in kept), durable=self._durable)
         return len(displaced)
-
-    def read(self, channel: ChannelId, start_ns: int, end_ns: int) -> list[Series]:
-        return read_archive(self._folder.archive, channel, start_ns, end_ns)
 
 
 def _span(record: Record) -> tuple[int, int]:

@@ -123,14 +123,22 @@ class Ledger:
     def spans(self, boot: int) -> list[tuple[int, int]]:
         return self._db.execute("SELECT first, end FROM spans WHERE life = ? ORDER BY first", (boot,)).fetchall()
 
-    def add_span(self, boot: int, first: int, end: int, marks: list[TimeMark]) -> tuple[bool, bool]:
-        """Returns whether archived counters touch it on the left and on the right."""
-        rows = self._db.execute(
+    def touches(self, boot: int, first: int, end: int) -> tuple[bool, bool]:
+        """Whether archived counters lie directly before and after these."""
+        rows = self._beside(boot, first, end)
+        return any(row[1] == first for row in rows), any(row[0] == end for row in rows)
+
+    def _beside(self, boot: int, first: int, end: int) -> list[tuple[int, int, str]]:
+        return self._db.execute(
             "SELECT * FROM (SELECT first, end, anchors FROM spans WHERE life = ?1 AND first < ?2"
             " ORDER BY first DESC LIMIT 1) WHERE end = ?2"
             " UNION ALL SELECT first, end, anchors FROM spans WHERE life = ?1 AND first = ?3",
             (boot, first, end),
         ).fetchall()
+
+    def add_span(self, boot: int, first: int, end: int, marks: list[TimeMark]) -> tuple[bool, bool]:
+        """Returns what it `touches`."""
+        rows = self._beside(boot, first, end)
         marks = sorted(marks + [TimeMark(*mark) for row in rows for mark in json.loads(row[2])])
         self._db.execute("DELETE FROM spans WHERE life = ? AND first = ?", (boot, end))
         joined = (min([first, *(row[0] for row in rows)]), max([end, *(row[1] for row in rows)]))

@@ -1,101 +1,169 @@
-"""Location 01: a free-running channel resampled onto the UTC grid, never across a gap."""
+"""Samples as taken, put on the grid as they come: in any order, with no tear between them and never across a gap.
 
-from dataclasses import replace
+Each series was timed by its own fit of the clock, so its times may not quite meet its neighbour's. They are slewed
+until they do, and the slew is added to their uncertainty.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from seisline.data.series import LEAP_SECOND, ChannelId, Flag, Series, join
-from seisline.interpolation import GRID_HALF, GRID_KAISER_BETA, interpolate
-from seisline.network.channels import grid_location
-from seisline.store.archive import Archive
-from seisline.utc import DAY, SECOND
+from seisline.data.folder import OutFolder
+from seisline.data.grid import EDGE, grid_index, grid_time, resample, snapped
+from seisline.data.sds import read_archive
+from seisline.data.series import ChannelId, Flag, Series, join
+from seisline.interpolation import GRID_HALF
+from seisline.utc import SECOND
 
-_EDGE = 2 * GRID_HALF + 2
-_MOST_TAILS = 4  # a channel has one for live data and one for backfill
+MOST_STEP_NS = 3 * SECOND // 4  # more is a step of time itself, such as a leap second
+_SLEW = 0.02  # the most by which a slew changes the rate
+_MOST_STRETCH = 0.1  # the same for samples that must fit between two others
+_SLEW_S = 10  # the longest that a small step is spread over
+_DOUBTFUL_NS = SECOND // 10
+_MOST_STRETCHES = 64  # of a channel. The ends of older ones are read from the folder.
 
 
-def _on_grid(channel: ChannelId) -> ChannelId:
-    return channel._replace(location=grid_location(channel.location))
+class Touches(NamedTuple):
+    """Whether the folder holds the ticks directly before a series, and directly after it."""
+
+    before: bool = False
+    after: bool = False
+
+
+@dataclass(slots=True)
+class _Stretch:
+    """The two ends of samples that have no gap, and the range of the grid that has been made from them."""
+
+    head: Series | None
+    tail: Series | None
+    first: int | None
+    end: int | None
 
 
 class Regridder:
-    def __init__(self, archive: Archive) -> None:
-        self._archive = archive
-        # The last samples of recent series, each with the time of the last grid sample made from it.
-        self._tails: dict[ChannelId, list[tuple[Series, int | None]]] = {}
+    def __init__(self, folder: OutFolder, *, live: bool = False) -> None:
+        """The live stream may have stopped before or after the archive, so at its start it repeats a little."""
+        self._folder, self._live = folder, live
+        self._stretches: dict[ChannelId, list[_Stretch]] = {}
 
     def forget(self) -> None:
-        self._tails.clear()
+        self._stretches.clear()
 
-    def regrid(self, series: Series, touches_left: bool, touches_right: bool) -> Series | None:
-        """The flags say whether archived samples lie directly before and after."""
-        before, done_until = self._before(series) if touches_left else (None, None)
-        after, done_from = self._after(series) if touches_right else (None, None)
-        # Each series was timed by its own fit. The small steps between them are spread over this one.
-        period = series.period_ns
-        left = int(before.times[-1] - series.times[0]) + period if before else 0
-        right = int(after.times[0] - series.times[-1]) - period if after else 0
-        bend = np.linspace(left, right, len(series))
-        bent = replace(
-            series,
-            times=series.times + bend.astype(np.int64),
-            uncertainty_s=np.hypot(series.uncertainty_s, bend / SECOND),
-        )
-        whole = join([part for part in (before, bent, after) if part])
-        made = _resample(whole, done_until, done_from)
-        if not after:
-            tail = whole.cut(max(len(whole) - _EDGE, 0), len(whole)).copy()
-            tails = self._tails.setdefault(series.id, [])
-            tails[:] = [*tails[1 - _MOST_TAILS :], (tail, int(made.times[-1]) if made else done_until)]
+    def regrid(
+        self, parts: list[Series], touches: Touches, *, steered: bool, most_step_ns: float = MOST_STEP_NS
+    ) -> list[Series]:
+        """`parts` are consecutive ticks of one channel, split where their time steps."""
+        made = []
+        for series in parts:
+            series, is_first, is_last = snapped(series) if steered else series, series is parts[0], series is parts[-1]
+            left = self._left(series, touches.before, steered, most_step_ns) if is_first else None
+            right = self._right(series, touches.after, steered, most_step_ns) if is_last else None
+            if on_grid := self._between(left, series, right):
+                made.append(on_grid)
         return made
 
-    def _before(self, series: Series) -> tuple[Series | None, int | None]:
-        tails = self._tails.get(series.id, [])
-        for index, (tail, _) in enumerate(tails):
-            if tail.joins(series):
-                return tails.pop(index)
-        end = int(series.times[0] - series.period_ns / 2)
-        start = int(end - _EDGE * series.period_ns)
-        parts = self._archive.read(series.id, start, end)
-        if not parts or not parts[-1].joins(series):
-            return None, None
-        done = self._archive.read(_on_grid(series.id), start, end)
-        return parts[-1], int(done[-1].times[-1]) if done else None
+    def _between(self, left: _Stretch | None, series: Series, right: _Stretch | None) -> Series | None:
+        stretches = self._stretches.setdefault(series.id, [])
+        before, after = left.tail if left else None, right.head if right else None
+        if before and after:
+            stretch = _step_ns(before, series) + _step_ns(series, after)
+            if right and abs(stretch) > max(len(series) * _MOST_STRETCH, 0.5) * series.period_ns:
+                stretches.append(right)
+                after = None
+        whole = join([part for part in (before, _slewed(before, series, after), after) if part])
+        made = resample(whole, left.end if left else None, right.first if right else None)
+        first, end = (grid_index(int(made.times[at]), made.rate) - at for at in (0, -1)) if made else (None, None)
+        left, right = left if before else None, right if after else None
+        # A stretch that is shorter than its edge is all in `whole`.
+        head = left.head if left and before and len(before) >= EDGE else whole.cut(0, EDGE).copy()
+        last = max(len(whole) - EDGE, 0)
+        tail = right.tail if right and after and len(after) >= EDGE else whole.cut(last, len(whole)).copy()
+        first = (left.first if left else None) or first or (right.first if right else None)
+        end = (right.end if right else None) or end or (left.end if left else None)
+        stretches.append(_Stretch(head, tail, first, end))
+        del stretches[:-_MOST_STRETCHES]
+        return made
 
-    def _after(self, series: Series) -> tuple[Series | None, int | None]:
-        start = int(series.times[-1] + series.period_ns / 2)
-        end = int(start + _EDGE * series.period_ns)
-        parts = self._archive.read(series.id, start, end)
-        if not parts or not series.joins(parts[0]):
-            return None, None
-        done = self._archive.read(_on_grid(series.id), start, end)
-        return parts[0], int(done[0].times[0]) if done else None
+    def _left(self, series: Series, is_stored: bool, steered: bool, most_step_ns: float) -> _Stretch | None:
+        stretches = self._stretches.get(series.id, [])
+        for index in reversed(range(len(stretches))):
+            if (tail := stretches[index].tail) and _follows(tail, series, most_step_ns):
+                return stretches.pop(index)
+        if not is_stored:
+            return None
+        at_ns, reach_ns = int(series.times[0]), round(MOST_STEP_NS + EDGE * series.period_ns)
+        taken, made = (
+            [
+                part
+                for part in read_archive(root, series.id, at_ns - 2 * reach_ns, at_ns + reach_ns)
+                if part.times[0] < at_ns
+            ]
+            for root in (self._folder.raw, self._folder.archive)
+        )
+        if not taken or abs(_step_ns(taken[-1], series)) > most_step_ns:
+            return None
+        boot, counter, stride = series.origin
+        tail = replace(
+            snapped(taken[-1]) if steered else taken[-1], origin=(boot, counter - len(taken[-1]) * stride, stride)
+        )
+        if not made or (self._live and series.id not in self._stretches):
+            return _Stretch(None, tail, None, None)
+        end = grid_index(int(made[-1].times[-1]), series.rate) + 1
+        if len(tail) > EDGE:  # a slew that was under way is not in `raw/`, but the grid shows it
+            behind_ns = int(tail.times[-GRID_HALF - 1]) - grid_time(end + 1, series.rate)
+            tail = replace(tail, times=tail.times - behind_ns) if 0 < behind_ns < most_step_ns else tail
+        return _Stretch(None, tail, None, end)
+
+    def _right(self, series: Series, is_stored: bool, steered: bool, most_step_ns: float) -> _Stretch | None:
+        stretches = self._stretches.get(series.id, [])
+        for index in reversed(range(len(stretches))):
+            if (head := stretches[index].head) and _follows(series, head, most_step_ns):
+                return stretches.pop(index)
+        if not is_stored:
+            return None
+        at_ns, reach_ns = int(series.times[-1]), round(MOST_STEP_NS + EDGE * series.period_ns)
+        taken, made = (
+            [
+                part
+                for part in read_archive(root, series.id, at_ns - reach_ns, at_ns + 2 * reach_ns)
+                if part.times[-1] > at_ns
+            ]
+            for root in (self._folder.raw, self._folder.archive)
+        )
+        if not taken or abs(_step_ns(series, taken[0])) > most_step_ns:
+            return None
+        first = grid_index(int(made[0].times[0]), series.rate) if made else None
+        return _Stretch(snapped(taken[0]) if steered else taken[0], None, first, None)
 
 
-def _resample(source: Series, done_until: int | None, done_from: int | None) -> Series | None:
-    if len(source) <= 2 * GRID_HALF:
-        return None
-    rate = round(source.rate)
-    base = int(source.times[0]) // SECOND * SECOND
-    ticks = (source.times - base) * (rate / SECOND)
-    first = int(np.ceil(ticks[GRID_HALF - 1]))
-    end = int(np.ceil(ticks[-GRID_HALF - 1]))
-    if done_until is not None:
-        first = max(first, round((done_until - base) * rate / SECOND) + 1)
-    if done_from is not None:
-        end = min(end, round((done_from - base) * rate / SECOND))
-    if first >= end:
-        return None
-    grid = np.arange(first, end)
-    places = np.interp(grid, ticks, np.arange(len(source)))
-    nearest = (places + 0.5).astype(np.intp)
-    times = base + (grid * SECOND + rate // 2) // rate
-    flags = source.flags[nearest]
-    if (clipped := source.flags & int(Flag.CLIPPED)).any():  # it spoils every sample that is made from it
-        flags |= np.convolve(clipped, np.ones(2 * GRID_HALF + 1), "same")[nearest].astype(bool)
-    if (flags >= LEAP_SECOND).any():
-        flags = np.where(times % DAY < SECOND, flags | LEAP_SECOND, flags & (LEAP_SECOND - 1)).astype(np.uint8)
-    samples = np.rint(interpolate(source.samples.astype(np.float64), places, GRID_HALF, GRID_KAISER_BETA)).astype(
-        np.int32
-    )
-    return Series(_on_grid(source.id), source.rate, samples, times, flags, source.uncertainty_s[nearest])
+def _step_ns(earlier: Series, later: Series) -> float:
+    return int(later.times[0] - earlier.times[-1]) - earlier.period_ns
+
+
+def _follows(earlier: Series, later: Series, most_step_ns: float) -> bool:
+    boot, first, stride = earlier.origin
+    is_next = later.origin == (boot, first + len(earlier) * stride, stride) and earlier.rate == later.rate
+    return is_next and abs(_step_ns(earlier, later)) <= most_step_ns
+
+
+def _slewed(before: Series | None, series: Series, after: Series | None) -> Series:
+    left_ns, right_ns = -_step_ns(before, series) if before else 0, _step_ns(series, after) if after else 0
+    if max(abs(left_ns), abs(right_ns)) < 2:  # only rounding
+        return series
+    if before and after:
+        slew_ns = np.linspace(left_ns, right_ns, len(series) + 2)[1:-1]
+    else:
+        slew_ns = _dying(left_ns, series) if before else _dying(right_ns, series)[::-1]
+    size_ns, flags = np.abs(slew_ns), series.flags
+    if max(abs(left_ns), abs(right_ns)) > _DOUBTFUL_NS:
+        flags = flags | (size_ns > _DOUBTFUL_NS) * np.uint8(Flag.DOUBTFUL_TIME)
+    times, uncertainty_s = series.times + slew_ns.astype(np.int64), series.uncertainty_s + size_ns / SECOND
+    return Series(series.id, series.rate, series.samples, times, flags, uncertainty_s, series.origin)
+
+
+def _dying(step_ns: float, series: Series) -> NDArray[np.float64]:
+    """From nearly the whole step towards nothing. What is left at the end is the next series' step."""
+    length = max(min(len(series), _SLEW_S * series.rate), abs(step_ns) / series.period_ns / _SLEW)
+    return np.maximum(1 - np.arange(1, len(series) + 1) / length, 0) * step_ns

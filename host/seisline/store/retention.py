@@ -22,7 +22,8 @@ def apply_retention(out: Path, settings: ReceiverSettings, now_ns: int | None) -
         dated.append((dated[-1][0] if dated and written_ns < _NEVER_SET_NS else written_ns, path))
     deleted = _trim(dated, set(needed), settings.capture_days, settings.capture_gb, now_ns)
     if settings.archive_days or settings.archive_gb:
-        days = [(file.day_ns + DAY, file.path) for file in day_files(OutFolder(out).archive)]
+        roots = OutFolder(out).archive, OutFolder(out).raw
+        days = [(file.day_ns + DAY, file.path) for root in roots for file in day_files(root)]
         newest = max((end for end, _ in days), default=0)
         current = {path for end, path in days if end == newest}
         deleted += _trim(days, current, settings.archive_days, settings.archive_gb, now_ns)

@@ -41,7 +41,7 @@ def read_taken(station: Station, layout: Layout, path: Path) -> dict[Channel, Co
 
 
 def read_archived(archive: Path, network: Network, station: Station, channel: str) -> list[Counts]:
-    """The samples of each record of location 00, in the order of their times."""
+    """The samples of each record as taken, in the order of their times."""
     wanted = ChannelId(network.code, station.name, network.channel_location(station.name, channel), channel)
     days = [day.path for day in day_files(archive, station.name) if day.channel == wanted]
     return [block.samples for path in days for segment in read_day_file(path) for block in segment.blocks()]

@@ -86,7 +86,7 @@ def run_bench(
             finally:
                 stop.set()
             receiver.result()
-        return BenchResult(duration_s, compare(network, Path(folder), archive), failures)
+        return BenchResult(duration_s, compare(network, Path(folder), OutFolder(out).raw), failures)
 
 
 def _conduct(

@@ -17,7 +17,7 @@ from seisline.data.miniseed.reading import (
     unpack,
     unpack_file,
 )
-from seisline.data.miniseed.record import RECORD_BYTES, Content, Record, fits_version_2, source_id
+from seisline.data.miniseed.record import RECORD_BYTES, Content, Record, fits_version_2, renamed, source_id
 
 __all__ = [
     "MOST_SAMPLES",
@@ -35,6 +35,7 @@ __all__ = [
     "pack_text",
     "read_segments",
     "read_spans",
+    "renamed",
     "source_id",
     "split_records",
     "timing_quality",

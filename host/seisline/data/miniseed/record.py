@@ -26,7 +26,7 @@ class Record:
     start_ns: int
     end_ns: int  # the time of its last sample
     data: bytes
-    origin: tuple[int, int, int] = (0, 0, 0)  # boot, first counter, end counter: what a restart must not send again
+    origin: tuple[int, int, int] = (0, 0, 0)  # from a station: boot, first counter, end counter
     flags: int = 0  # as in a series
     rate: float = 0.0  # 0 if it holds text, or nothing
 
@@ -45,6 +45,11 @@ def fits_version_2(channel: ChannelId) -> bool:
     return len(channel.channel) == 3 and all(
         len(code) <= most for code, most in zip(channel, _LONGEST_CODES, strict=True)
     )
+
+
+def renamed(data: bytes, channel: ChannelId) -> bytes:
+    """A miniSEED 2 record with another location code, which is at bytes 13 and 14 (libmseed's `mseedformat.h`)."""
+    return data[:13] + channel.location.ljust(2).encode() + data[15:]
 
 
 @lru_cache(maxsize=4096)

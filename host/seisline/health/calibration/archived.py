@@ -7,7 +7,7 @@ from seisline.analysis.calibration.collector import Collector, Cutting
 from seisline.analysis.calibration.corner import settle_s
 from seisline.analysis.calibration.recognise import Announcement, recognise
 from seisline.analysis.calibration.record import LEAD_S, CoilRecord
-from seisline.data.folder import OutFolder
+from seisline.data.folder import raw_in
 from seisline.data.sds import archived_segments, day_files, read_archive
 from seisline.data.series import Block, ChannelId, Flag, Series
 from seisline.errors import InputError
@@ -55,7 +55,7 @@ def archived_records(out: Path, network: Network, station: Station, near_ns: int
 def calibration_starts(out: Path, channel: ChannelId, start_ns: int, end_ns: int) -> list[int]:
     """When the coil began to be driven, each time in the period."""
     starts, previous_end_ns = [], 0
-    for segment in archived_segments(OutFolder(out).archive, channel, start_ns - _LONGEST_NS, end_ns, samples=False):
+    for segment in archived_segments(raw_in(out), channel, start_ns - _LONGEST_NS, end_ns, samples=False):
         driven = segment.flags & int(Flag.CALIBRATION) != 0
         for first_ns, last_ns in zip(segment.starts_ns[driven].tolist(), segment.ends_ns[driven].tolist(), strict=True):
             if first_ns - previous_end_ns > 4 * SECOND and start_ns <= first_ns < end_ns:
@@ -69,7 +69,7 @@ def _find_calibration(out: Path, channel: ChannelId, near_ns: int | None) -> int
     if near_ns is not None:
         starts = calibration_starts(out, channel, near_ns - DAY, near_ns + DAY)
         return min(starts, key=lambda start_ns: abs(start_ns - near_ns), default=None)
-    days = [day.day_ns for day in day_files(OutFolder(out).archive, channel.station) if day.channel == channel]
+    days = [day.day_ns for day in day_files(raw_in(out), channel.station) if day.channel == channel]
     for day_ns in days[::-1][:DAYS_SEARCHED]:
         if starts := calibration_starts(out, channel, day_ns, day_ns + DAY):
             return starts[-1]
@@ -81,7 +81,7 @@ def read_calibration(
 ) -> CoilRecord | None:
     """The calibration that begins at `start_ns`; None if this channel has none there."""
     collector = Collector(station.layout.rate, settle_s(station.instrument.at(channel.channel, start_ns).sensor))
-    runs = read_archive(OutFolder(out).archive, channel, start_ns - (2 * LEAD_S) * SECOND, start_ns + _LONGEST_NS)
+    runs = read_archive(raw_in(out), channel, start_ns - (2 * LEAD_S) * SECOND, start_ns + _LONGEST_NS)
     runs = [run for run in runs if abs(run.rate / station.layout.rate - 1) < 0.01]
     cuttings: list[Cutting | None] = [collector.feed(block) for run in runs for block in _blocks(run)]
     notices = read_journal(out, start_ns - 60 * SECOND, start_ns + _LONGEST_NS)

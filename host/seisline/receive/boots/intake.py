@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 from seisline.data.series import Flag
 from seisline.network.calibrations import SIGNALS
 from seisline.network.model import DIAL_IN_MARK, Node
+from seisline.ranges import Range
 from seisline.receive.boots.bodies import Body, decode
 from seisline.receive.boots.boot import Boot, StationBoot
 from seisline.receive.boots.counter import BEHIND_S
 from seisline.receive.boots.hearing import Hearing
-from seisline.receive.boots.ranges import Range
 from seisline.receive.boots.recent import MOST_PARITY_FRAMES
 from seisline.receive.boots.register import Register
 from seisline.receive.boots.sightings import note_misplaced, take_sighting

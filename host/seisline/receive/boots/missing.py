@@ -2,7 +2,7 @@
 
 import math
 
-from seisline.receive.boots.ranges import Range, Ranges
+from seisline.ranges import Range, Ranges
 from seisline_fw.outstation.backfill import MOST_RANGES
 from seisline_fw.outstation.card import DAYS_KEPT
 from seisline_fw.wire.layouts import Layout

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from seisline.receive.boots.ranges import Ranges
+from seisline.ranges import Ranges
 from seisline.receive.reporter import Reporter
 from seisline.store.ledger import MOST_BOOTS_A_STATION, BootRow, Ledger
 from seisline.utc import SECOND

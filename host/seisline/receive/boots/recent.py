@@ -2,9 +2,9 @@
 
 from collections import deque
 
+from seisline.ranges import Ranges
 from seisline.receive.boots.bodies import Body
 from seisline.receive.boots.counter import BEHIND_S
-from seisline.receive.boots.ranges import Ranges
 from seisline.receive.boots.repair import RepairStream
 from seisline.receive.lines.frames import Frame, rows
 from seisline_fw.wire import frame as wire

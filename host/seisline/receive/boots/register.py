@@ -5,12 +5,12 @@ from collections import defaultdict
 from collections.abc import Container
 
 from seisline.network.model import Network, Node, Station
+from seisline.ranges import Ranges
 from seisline.receive.boots.boot import Boot, BootKey, ConcentratorBoot, StationBoot
 from seisline.receive.boots.counter import Counter
 from seisline.receive.boots.links import Links
 from seisline.receive.boots.missing import Ticks
 from seisline.receive.boots.past import PastBoot, PastBoots
-from seisline.receive.boots.ranges import Ranges
 from seisline.receive.boots.states import FORGETTABLE, Event, State
 from seisline.receive.lines.frames import Frame, rows
 from seisline.receive.reporter import Reporter

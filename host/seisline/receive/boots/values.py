@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from seisline.network.model import Station
+from seisline.ranges import Range
 from seisline.receive.boots.bodies import Codes
-from seisline.receive.boots.ranges import Range
 from seisline.receive.lines.frames import Frame
 from seisline.timing.gnss_clock import GnssClock
 from seisline.timing.node_clock import NodeClock

@@ -4,24 +4,30 @@ import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from seisline.data.series import ChannelId, Series
+from seisline.data.folder import OutFolder
+from seisline.data.series import Block, ChannelId, Series
 from seisline.receive.boots.values import BootFacts, Run
 from seisline.receive.filing.assembly import series_of, spans_of
 from seisline.receive.filing.timeline import place
 from seisline.receive.reporter import Reporter
 from seisline.store.ledger import Ledger
+from seisline.store.regrid import MOST_STEP_NS, Regridder, Touches
 from seisline.stream import LiveSamples
 from seisline.utc import SECOND
 
 REPAIR_S = 3.0  # that samples wait behind a gap, for repair or backfill to close it
 _GATHER_S = 5.0  # that backfill gathers, so that it goes on in large blocks
+_LOST_WORDS_NS = SECOND // 10  # a larger step between words is a loss, and not the fit
 
 
 class Live:
-    def __init__(self, facts: Callable[[int], BootFacts], ledger: Ledger, time: Reporter) -> None:
+    def __init__(self, facts: Callable[[int], BootFacts], folder: OutFolder, ledger: Ledger, time: Reporter) -> None:
         self.waiting: dict[int, list[Run]] = {}  # by boot
         self._facts, self._ledger, self._time = facts, ledger, time
+        self._regridder = Regridder(folder, live=True)
         self._next_tick: dict[int, int] = {}  # by boot
+        self._delivered_until: dict[int, int] = {}
+        self._grid_ends: dict[tuple[ChannelId, bool], int] = {}  # the newest sample's time, by channel and lateness
         # By channel, and for backfill apart: the boot, counter and time that the last series ended with.
         self._ends: dict[tuple[ChannelId, bool], tuple[int, int, int]] = {}
 
@@ -31,6 +37,7 @@ class Live:
     def forget(self, rows: set[int]) -> None:
         for row in rows:
             self._next_tick.pop(row, None)
+            self._delivered_until.pop(row, None)
 
     def deliver(self, network: str, *, all_live: bool = False, all_late: bool = False) -> Iterator[LiveSamples]:
         for row in list(self.waiting):
@@ -41,8 +48,28 @@ class Live:
                 for span in spans_of(self._due(row, all_live, all_late), boot.layout.rate):
                     marks = partial(self._ledger.marks_around, row, span[0].first)
                     placement = place(boot, self._time.host_clock, span[0].first, span[-1].end, marks)
+                    touches = self._touches(row, span[0].first, span[-1].end)
                     for channel in series_of(boot, network, span, placement) if placement else ():
-                        yield from (self._in_sequence(boot, series, span[0].live) for series in channel)
+                        if channel:
+                            yield self._in_both_forms(boot, channel, span[0].live, touches)
+
+    def _touches(self, row: int, first: int, end: int) -> Touches:
+        goes_on = self._delivered_until.get(row) == first
+        self._delivered_until[row] = max(end, self._delivered_until.get(row, end))
+        return Touches() if goes_on else Touches(*self._ledger.touches(row, first, end))
+
+    def _in_both_forms(self, boot: BootFacts, channel: list[Series], live: bool, touches: Touches) -> LiveSamples:
+        taken = [block for series in channel for block in self._in_sequence(boot, series, live)]
+        most_step_ns = _LOST_WORDS_NS if boot.clock.counts_words else MOST_STEP_NS
+        steered = bool(boot.station and boot.station.is_steered)
+        blocks: list[Block] = []
+        made = self._regridder.regrid(channel, touches, steered=steered, most_step_ns=most_step_ns)
+        for series in made:
+            key = series.id, taken[0].late
+            step_ns = int(series.times[0]) - self._grid_ends.get(key, 0) - series.period_ns
+            self._grid_ends[key] = int(series.times[-1])
+            blocks += series.blocks(continues=abs(step_ns) < series.period_ns / 2, late=key[1])
+        return LiveSamples(channel[0].id, tuple(made), tuple(blocks), tuple(taken), not live)
 
     def _due(self, row: int, all_live: bool, all_late: bool) -> list[Run]:
         runs, now = sorted(self.waiting.pop(row), key=lambda run: run.first), self._time.now
@@ -60,7 +87,7 @@ class Live:
                 self.take(row, [run])
         return due
 
-    def _in_sequence(self, boot: BootFacts, series: Series, live: bool) -> LiveSamples:
+    def _in_sequence(self, boot: BootFacts, series: Series, live: bool) -> Iterator[Block]:
         """Says whether it is late, and whether it continues the last of its kind."""
         _, first, stride = series.origin
         start_ns = int(series.times[0])
@@ -70,6 +97,4 @@ class Live:
         # Within half a second, since a fit that is still settling moves by more than a sample.
         continues = row == boot.row and first == end and abs(start_ns - end_ns - series.period_ns) < SECOND / 2
         self._ends[series.id, late] = (boot.row, first + len(series) * stride, int(series.times[-1]))
-        return LiveSamples(
-            series, tuple(series.blocks(continues=continues, late=late)), not live, boot.clock.counts_words
-        )
+        return series.blocks(continues=continues, late=late)

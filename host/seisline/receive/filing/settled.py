@@ -11,18 +11,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from seisline.data.folder import OutFolder
 from seisline.data.miniseed import Record, pack
-from seisline.data.series import Flag, Series
+from seisline.data.sds import read_archive
+from seisline.data.series import ChannelId, Flag, Series
 from seisline.receive.boots.stage import Boots
 from seisline.receive.boots.values import BootFacts, Run, join_runs
 from seisline.receive.filing.assembly import levels_of, series_of, spans_of
 from seisline.receive.filing.timeline import Placement, place, time_marks
 from seisline.receive.reporter import Reporter
-from seisline.store.archive import Archive, Batch, add_to_batch
+from seisline.store.archive import RAW, Archive, Batch, add_to_batch
 from seisline.store.fill import uncovered
 from seisline.store.ledger import HOLES_KEPT_S, Ledger, Sent
-from seisline.store.regrid import Regridder
-from seisline.utc import SECOND
+from seisline.store.migration import Migration
+from seisline.store.regrid import MOST_STEP_NS, Regridder, Touches
+from seisline.utc import DAY, SECOND
 
 MOST_WAITING_TICKS = 25_000_000  # 50 to 100 MB a channel
 LONGEST_QUEUE_S = 3 * 3600.0  # that samples wait for a queue on their link to drain
@@ -50,18 +53,19 @@ class _Step:
     """What one step will have done, if it is not undone."""
 
     batch: Batch = field(default_factory=dict)
-    records: list[Record] = field(default_factory=list)  # those for the archive itself
+    records: list[Record] = field(default_factory=list)  # those for `raw/`
     levels: list[tuple[str, int, set[int]]] = field(default_factory=list)
     aside: set[str] = field(default_factory=set)
     waiting: dict[int, list[Run]] = field(default_factory=lambda: defaultdict(list))
 
 
 class Settled:
-    def __init__(self, boots: Boots, archive: Archive, ledger: Ledger, reporter: Reporter) -> None:
+    def __init__(self, boots: Boots, folder: OutFolder, archive: Archive, ledger: Ledger, reporter: Reporter) -> None:
         self.waiting: dict[int, list[Run]] = {}  # by boot
         self.levels: dict[str, Levels] = defaultdict(Levels)  # by station
         self._boots, self._archive, self._ledger, self._reporter = boots, archive, ledger, reporter
-        self._regridder = Regridder(archive)
+        self.migration: Migration | None = None
+        self._folder, self._regridder = folder, Regridder(folder)
         self._settled_until: dict[int, int] = {}  # by boot: live ticks before this have waited their time
         archive.settle(ledger.generation)
 
@@ -116,6 +120,8 @@ class Settled:
                     continue
                 due = self._due(row, math.inf if row in urgent else heard_before, step)
                 self._file_boot(self._boots.facts(row), network, due, has_room and row not in urgent, step)
+            for first, *_ in step.batch.values():
+                self._make_way(first.id, first.start_ns)
             disordered = self._archive.append(step.batch, ledger.generation) if step.batch else set()
             disordered.update(ledger.note("disordered", []))
             archived_before = min(heard_before, _oldest_arrival(step.waiting))
@@ -172,7 +178,7 @@ class Settled:
                     step.aside.add(aside)
                     add_to_batch(step.batch, [record for series in channel for record in pack(series)], aside)
                 else:
-                    self._file_channel(boot, channel, touches, step)
+                    self._file_channel(boot, channel, Touches(*touches), step)
 
     def _should_wait(self, boot: BootFacts, span: list[Run], placement: Placement | None) -> bool:
         waited_s = self._reporter.now - min(run.arrived for run in span)
@@ -184,19 +190,27 @@ class Settled:
             return True
         return False
 
-    def _file_channel(self, boot: BootFacts, channel: list[Series], touches: tuple[bool, bool], step: _Step) -> None:
-        """`touches` says whether archived ticks lie directly before and after."""
-        if boot.clock.counts_words:
+    def _file_channel(self, boot: BootFacts, channel: list[Series], touches: Touches, step: _Step) -> None:
+        if not (channel and boot.station):
+            return
+        self._make_way(channel[0].id, int(channel[0].times[0]))
+        most_step_ns: float = MOST_STEP_NS
+        if boot.clock.counts_words:  # then a step in time may be words that were lost
+            most_step_ns = channel[0].period_ns / 2
             channel = [part for series in channel for part in self._not_yet_archived(series)]
         for series in channel:
             records = list(pack(series))
-            if boot.station and not boot.station.is_steered:
-                left, right = touches[0] and series is channel[0], touches[1] and series is channel[-1]
-                on_grid = self._regridder.regrid(series, left, right)
-                records += pack(on_grid) if on_grid else ()
             step.levels.append((series.id.station, *levels_of(series, boot.layout.code)))
             step.records += records
-            add_to_batch(step.batch, records)
+            add_to_batch(step.batch, records, RAW)
+        for series in self._regridder.regrid(
+            channel, touches, steered=boot.station.is_steered, most_step_ns=most_step_ns
+        ):
+            add_to_batch(step.batch, pack(series))
+
+    def _make_way(self, channel: ChannelId, time_ns: int) -> None:
+        if self.migration is not None:
+            self.migration.make_way((channel, time_ns // DAY * DAY))
 
     def _not_yet_archived(self, series: Series) -> list[Series]:
         """Words have no counter of their own, so only the archive itself can say that they have been seen before."""
@@ -206,7 +220,8 @@ class Settled:
         self._ledger.set_note(name, max(until_ns, end_ns))
         if start_ns > until_ns:
             return [series]
-        return uncovered(series, self._archive.read(series.id, start_ns - SECOND, end_ns + SECOND), by_time=False)
+        archived = read_archive(self._folder.raw, series.id, start_ns - SECOND, end_ns + SECOND)
+        return uncovered(series, archived, by_time=False)
 
     def _finish(self, step: _Step, disordered: set[str]) -> None:
         for station, clipped, gains in step.levels:

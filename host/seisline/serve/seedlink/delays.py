@@ -1,12 +1,14 @@
 """How long after its own time a record may reach the ring, and so how long a time window has to wait for it."""
 
+import math
+
 from seisline.data.series import ChannelId
 from seisline.data.status import Status
-from seisline.network.channels import HEALTH_LOCATION, grid_location, is_grid_location
+from seisline.interpolation import GRID_HALF
+from seisline.network.channels import HEALTH_LOCATION
 from seisline.network.model import Network
 
 _GRACE_S = 30.0  # for the lines, and for repair
-_FILING_S = 60.0  # the most between two writes to the archive
 _HEALTH_S = 780.0  # reports come each minute, are archived every ten, and are looked for each minute
 
 
@@ -15,12 +17,12 @@ class Delays:
         self.network = network
         self.status: Status | None = None
         # Soon after a start, the ring does not have them all yet.
-        self.expected = [
-            ChannelId(network.code, station.name, location, channel.code)
+        self._rates = {
+            ChannelId(network.code, station.name, channel.location, channel.code): channel.rate
             for station in network.stations.values()
             for channel in (() if station.is_closed else station.channels)
-            for location in (channel.location, grid_location(channel.location))[: 2 - station.is_steered]
-        ]
+        }
+        self.expected = list(self._rates)
 
     @property
     def usual_s(self) -> float:
@@ -33,11 +35,4 @@ class Delays:
     def of(self, stream: ChannelId) -> float:
         if stream.location == HEALTH_LOCATION:
             return _HEALTH_S
-        status, behind_s = self.status, self.behind_s(stream)
-        if not is_grid_location(stream.location):
-            return self.usual_s + behind_s
-        if status and any((fault.node, fault.kind) == (stream.station, "queue") for fault in status.faults):
-            return float("inf")  # its samples are not archived until they can be timed
-        # Resampling needs the samples that follow, which may come with the next write but one.
-        settle_s = self.network.receiver.settle_s
-        return settle_s + 2 * min(settle_s, _FILING_S) + _GRACE_S + behind_s
+        return self.usual_s + self.behind_s(stream) + GRID_HALF / self._rates.get(stream, math.inf)

@@ -1,0 +1,80 @@
+"""Completing one day file of the grid: from grid records that exist elsewhere, and from the samples as taken."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from seisline.data.grid import EDGE, resample, snapped
+from seisline.data.miniseed import Record, Segment, pack, unpack
+from seisline.data.sds import read_day_file
+from seisline.data.series import Series, join_touching
+from seisline.interpolation import GRID_HALF
+from seisline.ranges import Range, Ranges
+from seisline.utc import DAY, SECOND
+
+_AT_ONCE_NS = 3600 * SECOND
+_MARGIN_NS = 60 * SECOND  # so that the records at the ends of an hour have neighbours to be timed by
+
+
+def _span(first_ns: int, last_ns: int, rate: float) -> Range:
+    half_ns = round(SECOND / rate / 2) + 1000  # a record's time is rounded to the microsecond
+    return first_ns - half_ns, last_ns + half_ns
+
+
+def covered_by(records: Iterable[Record]) -> Ranges:
+    return Ranges(sorted(_span(each.start_ns, each.end_ns, each.rate) for each in records if each.rate))
+
+
+def lacking(covered: Ranges, offered: Iterable[Record]) -> list[Record]:
+    """What they add, cut to the sample where a record is partly there. `covered` then includes it."""
+    added = []
+    for record in (each for each in offered if each.rate):
+        inside = record.start_ns, record.end_ns + 1
+        holes = covered.missing(*inside)
+        if holes == [inside]:
+            added.append(record)
+        elif holes:
+            series = unpack(record.data)
+            added += [each for hole in holes for each in pack(series.between(*hole))]
+        covered.add(*_span(record.start_ns, record.end_ns, record.rate))
+    return added
+
+
+def made_from_taken(covered: Ranges, taken: Sequence[Path], day_ns: int, *, steered: bool) -> Iterator[list[Record]]:
+    """What a day's samples as taken add, an hour at a time. `taken` are its file and those of the days beside it."""
+    holes = Ranges()
+    for segment in (each for path in taken for each in read_day_file(path, day_ns, day_ns + DAY, samples=False)):
+        start_ns, end_ns = max(int(segment.starts_ns[0]), day_ns), min(int(segment.ends_ns[-1]), day_ns + DAY)
+        for first_ns, last_ns in covered.missing(start_ns, end_ns):
+            is_edge = first_ns == start_ns or last_ns == end_ns  # where the filter leaves a few samples out
+            if not is_edge or (last_ns - first_ns) * segment.rate > (GRID_HALF + 3) * SECOND or not covered:
+                margin_ns = round(SECOND / segment.rate)
+                holes.add(max(first_ns - margin_ns, day_ns), min(last_ns + margin_ns, day_ns + DAY))
+    for hour_ns in range(day_ns, day_ns + DAY, _AT_ONCE_NS):
+        hour = hour_ns, hour_ns + _AT_ONCE_NS
+        if wanted := Ranges(holes.missing(*hour)).missing(*hour):
+            period = wanted[0][0] - _MARGIN_NS, wanted[-1][1] + _MARGIN_NS
+            runs = join_touching(_as_timed(each) for path in taken for each in read_day_file(path, *period))
+            made = (_on_grid(run, *hole, steered) for hole in wanted for run in runs)
+            yield lacking(covered, (record for series in made if series for record in pack(series)))
+
+
+def _on_grid(run: Series, start_ns: int, end_ns: int, steered: bool) -> Series | None:
+    margin_ns = round(EDGE * run.period_ns)
+    part: Series | None = run.between(start_ns - margin_ns, end_ns + margin_ns)
+    if part and part.samples.dtype.kind == "i" and part.rate == round(part.rate):  # or no station of ours took them
+        part = resample(snapped(part) if steered else part)
+    return part and part.between(start_ns, end_ns)
+
+
+def _as_timed(segment: Segment) -> Series:
+    """A record states only the nominal rate. The true one follows from when the next record starts."""
+    periods_ns = np.diff(segment.starts_ns) / segment.counts[:-1]
+    last_ns = np.diff(segment.starts_ns[[0, -1]]) / segment.firsts[-1] if len(periods_ns) else segment.periods_ns
+    return replace(segment, periods_ns=np.concatenate([periods_ns, last_ns])).series()
+
+
+def in_order(records: Iterable[Record]) -> bytes:
+    return b"".join(record.data for record in sorted(records, key=lambda record: record.start_ns))
