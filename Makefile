@@ -10,9 +10,8 @@ demo: .venv/installed
 	$(BIN)/seisline demo
 
 # Several tests wait on real ports in real time, so there are more workers than a small machine has cores.
-# The FDSN services and the noise pictures run at the lowest priority, and would starve beside workers at any other.
 test: .venv/installed-for-tests micropython
-	nice -n 19 $(BIN)/pytest -n 4
+	$(BIN)/pytest -n 4
 
 lint: .venv/installed-for-tests .tools/stubs/installed
 	$(BIN)/ruff check .

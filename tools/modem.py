@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from seisline.store.capture import Arrival, CaptureReader, CaptureWriter, Entry, capture_files
+from seisline.recorder.capture import Arrival, CaptureReader, CaptureWriter, Entry, capture_files
 
 _RATE = 48_000
 _BAND_HZ = (300, 3400)
@@ -46,7 +46,7 @@ def capture_through_modem(clean: Path, noisy: Path, snr_db: float, seed: int = 0
             survived += found == 0 or heard[found - 1] == 0
             copied.append(entry._replace(data=heard[at : found + len(frame)]))
             at = found + len(frame)
-    writer = CaptureWriter(noisy, durable=False)
+    writer = CaptureWriter(noisy)
     writer.write(copied)
     writer.close()
     return survived / len(arrivals)

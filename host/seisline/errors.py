@@ -2,9 +2,16 @@
 
 from collections.abc import Collection
 
+REFUSED = 2  # the exit status
+
 
 class InputError(Exception):
     """Bad usage or input. The message names the file, the place and the cause; the exit status is 2."""
+
+
+def refusal(error: InputError | OSError) -> str:
+    cause = f"{error.filename or 'error'}: {error.strerror or error}" if isinstance(error, OSError) else str(error)
+    return "\n".join(f"seisline: {line}" for line in cause.split("\n"))
 
 
 def few(names: Collection[object], most: int = 8) -> str:

@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 import tty
+from pathlib import Path
 
 import numpy as np
 
@@ -130,6 +131,11 @@ class Run:
         )
         assert self.process.poll() is None, self.log.read_text()
         return self
+
+    def parts(self):
+        """The IDs of its processes, by name."""
+        children = Path(f"/proc/{self.process.pid}/task/{self.process.pid}/children").read_text().split()
+        return {Path(f"/proc/{each}/cmdline").read_text().split("\0")[4]: int(each) for each in children}
 
     def status(self):
         path = self.out / "status.json"

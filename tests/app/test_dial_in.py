@@ -13,13 +13,14 @@ import pytest
 from app.stations import SPAN, Run, archived_ticks, now_us, wait_for
 from firmware.rig import Converter
 from networks import on_the_line, seisline, soak, table
+from seisline.frames import FrameLine
 from seisline.network.board_config import board_config
 from seisline.network.keys import load_keys
 from seisline.network.load import load_network, parse_network
 from seisline.receive.lines import dial_in
-from seisline.receive.lines.dial_in import DialIn, caller_of
-from seisline.receive.lines.frames import FrameLine
-from seisline.timing.kernel_clock import steady_ns
+from seisline.receive.recorder_link import caller_of
+from seisline.recorder.clock import steady_ns
+from seisline.recorder.dial_in import DialIn
 from seisline_fw.node import make_concentrator, make_outstation
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire.reports import Start

@@ -11,7 +11,6 @@ import threading
 import time
 from itertools import pairwise
 from random import Random
-from urllib.request import urlopen
 
 import numpy as np
 import obspy
@@ -21,7 +20,9 @@ from obspy.clients.seedlink.basic_client import Client
 from app.stations import LiveStation, Run, archived_ticks, network_text, wait_for
 from networks import direct, noise, on_the_line, read, records, run, seisline, share_right, table
 from seisline.app.outlets import Outlets
+from seisline.app.pipeline import in_one_process
 from seisline.app.service import Service
+from seisline.app.supervisor import recording
 from seisline.data.series import Flag
 from seisline.network.keys import load_keys
 from seisline.network.load import load_network
@@ -127,21 +128,16 @@ def test_sighup_reloads_without_a_gap_and_refuses_a_bad_file(tmp_path):
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
-def test_a_disk_that_takes_nothing_raises_an_alarm_and_recording_resumes_with_no_gap(tmp_path):
-    """A limit on the size of files stands in for a full disk, which only root can make."""
+def test_when_no_file_can_be_written_at_all_recording_resumes_with_no_gap(tmp_path):
     text = write_network(tmp_path)
-    port = free_port()
-
-    def alarms():
-        return {alarm["kind"] for alarm in json.load(urlopen(f"http://127.0.0.1:{port}/api/status"))["alarms"]}
-
-    with LiveStation(text, "A") as station, Run(tmp_path, "--web", port) as receiver:
+    with LiveStation(text, "A") as station, Run(tmp_path) as receiver:
         wait_for(lambda: records(receiver.out))
-        resource.prlimit(receiver.process.pid, resource.RLIMIT_FSIZE, (700, resource.RLIM_INFINITY))
-        wait_for(lambda: "disk" in alarms())
+        for part in receiver.parts().values():
+            resource.prlimit(part, resource.RLIMIT_FSIZE, (700, resource.RLIM_INFINITY))
         time.sleep(5)
         taken = station.taken
-        resource.prlimit(receiver.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+        for part in receiver.parts().values():
+            resource.prlimit(part, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
         wait_for(lambda: sum(len(record.samples) for record in records(receiver.out)) > taken)
         receiver.stop()
     assert_no_gap(archived_ticks(receiver.out), taken)
@@ -234,9 +230,11 @@ def test_a_frame_that_breaks_the_receiver_raises_an_alarm_and_stops_nothing(tmp_
     monkeypatch.setattr("seisline.receive.boots.intake.health_values", lambda body: 1 / 0)
     stop = threading.Event()
     with LiveStation(text, "A"):
-        threading.Timer(9, stop.set).start()
-        status = Service(
-            network := load_network(tmp_path / "net.toml"), tmp_path / "out", Outlets(), lambda: (network, {}), {}
-        ).run(stop)
+        network, out = load_network(tmp_path / "net.toml"), tmp_path / "out"
+        with in_one_process(network, out, Outlets()):
+            service = Service(network, out, {}, lambda: (network, {}), {})
+            with recording(out) as recorder:
+                threading.Timer(10, lambda: (recorder.stop(), stop.set())).start()
+                status = service.run(stop)
     assert "internal" in {fault.kind for fault in status.faults}
     assert archived_ticks(tmp_path / "out")[-1] > 6 * 60

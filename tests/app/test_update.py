@@ -4,7 +4,7 @@ import json
 import subprocess
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 import obspy
@@ -19,12 +19,14 @@ from seisline.app import update as update_job
 from seisline.app.bench import rig as bench_rig
 from seisline.app.bench.rig import Rig
 from seisline.app.outlets import Outlets
+from seisline.app.pipeline import in_one_process
 from seisline.app.service import Service
+from seisline.app.supervisor import recording
 from seisline.field import build
 from seisline.network.keys import load_keys
 from seisline.network.load import load_network
-from seisline.receive.lines.ports import Ports
-from seisline.store.capture import Arrival, CaptureReader, capture_files
+from seisline.receive.recorder_link import RecorderLink
+from seisline.recorder.capture import Arrival, CaptureReader, capture_files
 
 SOAK = [pytest.mark.soak, pytest.mark.timeout(3600)]
 NO_EVENTS = table("detection", enabled=False)
@@ -50,13 +52,16 @@ class Bench:
 
     def start_receiver(self):
         network, keys = self.load()
-        self.service, self.stop = Service(network, self.out, Outlets(), self.load, keys), threading.Event()
-        self.thread = threading.Thread(target=self.service.run, args=[self.stop])
-        self.thread.start()
+        self.stack = ExitStack()
+        self.stack.enter_context(in_one_process(network, self.out, Outlets()))
+        self.service, stop = Service(network, self.out, {}, self.load, keys), threading.Event()
+        thread = threading.Thread(target=self.service.run, args=[stop])
+        thread.start()
+        self.stack.callback(lambda: (stop.set(), thread.join()))
+        self.stack.enter_context(recording(self.out))
 
     def stop_receiver(self):
-        self.stop.set()
-        self.thread.join()
+        self.stack.close()
 
     def tend(self):
         while not self.ended.wait(0.1):
@@ -121,8 +126,8 @@ def lost_seconds(out):
 
 
 def test_a_new_rate_and_key_behind_a_concentrator_and_back_again(tmp_path, monkeypatch):
-    sent_down, write = bytearray(), Ports.write
-    monkeypatch.setattr(Ports, "write", lambda *given: (sent_down.extend(given[2]), write(*given)))
+    sent_down, write = bytearray(), RecorderLink.send
+    monkeypatch.setattr(RecorderLink, "send", lambda *given: (sent_down.extend(given[2].body), write(*given)))
     with bench(tmp_path, chain(1)) as running:
         old_key = load_keys(load_network(running.file))["A"]
         assert running.status()["firmware_match"] and running.update("a")["A"]["result"] == "up to date"

@@ -32,7 +32,7 @@ from seisline.field.boards import load_board
 from seisline.field.flash import install
 from seisline.field.package import make_package
 from seisline.field.repl import open_repl
-from seisline.receive.lines.frames import rows
+from seisline.frames import rows
 from seisline.receive.lines.words import WordLine
 from seisline.store.update_plan import Change, Plan, UpdateFiles
 from seisline_fw.wire import frame as wire

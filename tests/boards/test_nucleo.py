@@ -11,9 +11,9 @@ import pytest
 import seisline_fw
 from boards import chips
 from seisline.field.boards import load_board
+from seisline.frames import FrameLine, rows
 from seisline.network.board_config import board_config
 from seisline.network.load import parse_network
-from seisline.receive.lines.frames import FrameLine, rows
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import messages
 from seisline_fw.wire.unpacking import unpack

@@ -16,7 +16,7 @@ from seisline.cli import sniff
 from seisline.cli.main import cli
 from seisline.field.description import describe
 from seisline.field.diagnosis import diagnose
-from seisline.receive.lines.frames import Frame
+from seisline.frames import Frame
 
 
 @cache

@@ -7,8 +7,8 @@ import pytest
 
 from firmware.rig import KEY, Rig
 from networks import full_scale_noise, noise, on_the_line
+from seisline.frames import rows
 from seisline.receive.downlink.orders import encode_rows, sign
-from seisline.receive.lines.frames import rows
 from seisline_fw.outstation.calibration import coil_level
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import messages, words

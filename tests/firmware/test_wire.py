@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from networks import on_the_line
+from seisline.frames import FrameLine, unstuff
 from seisline.receive.boots.bodies import Body, decode_together
-from seisline.receive.lines.frames import FrameLine, unstuff
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import wrap
 from seisline_fw.wire.crc import crc_into

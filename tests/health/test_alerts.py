@@ -130,7 +130,7 @@ def test_messages_outlast_servers_that_are_down_and_a_restart(tmp_path, servers)
     faults = desk.alerter.faults()
     assert [fault.kind for fault in faults] == ["alert-web", "alert-mail"]
     desk.alerter.close()
-    assert PASSWORD not in f"{faults} {(tmp_path / 'out/state/alerts.json').read_text()}"
+    assert PASSWORD not in f"{faults} {(tmp_path / 'out/health/alerts.json').read_text()}"
     desk = Desk(tmp_path / "net.toml")
     desk.show(seconds=10)
     for server in servers:

@@ -12,7 +12,7 @@ from health import rig
 from seisline.health.calibration import order
 from seisline.network.calibrations import CoilSignal, coil_signal
 from seisline.network.load import load_network
-from seisline.store import spool
+from seisline.store import commands
 from seisline.store.folder_lock import lock_folder
 from seisline.utc import SECOND, format_time
 from seisline_fw.wire.messages import CALIBRATE
@@ -178,10 +178,10 @@ def test_run_orders_one_and_waits_for_its_samples(tmp_path, monkeypatch, answer)
 
     def receiver():
         while not stop.wait(0.02):
-            for path, request in spool.claim_commands(tmp_path):
-                orders.append((request["station"], request["order"], CoilSignal(*request["arguments"])))
+            for request in commands.claim_commands(tmp_path):
+                orders.append((request.station, request.order, CoilSignal(*request.arguments)))
                 start_ns = time.time_ns()
-                spool.reply(path, answer)
+                commands.reply(tmp_path, request, answer)
                 folder(tmp_path, "duplex = true", coil=orders[0][2], start_ns=start_ns)
 
     with lock_folder(tmp_path):

@@ -20,6 +20,7 @@ from seisline.health.alarm_log import move_checkpoint, read_past
 from seisline.health.monitor import HealthMonitor
 from seisline.network.calibrations import coil_signal
 from seisline.network.load import parse_network
+from seisline.store.state import read_note, write_note
 from seisline.stream import LiveSamples, Notice, Telemetry
 from seisline.utc import DAY, SECOND, format_time
 
@@ -324,7 +325,7 @@ def test_a_checkpoint_that_does_not_fit_the_log_is_passed_over(tmp_path, harm):
     folder = OutFolder(tmp_path)
     move_checkpoint(folder, 20 * DAY)
     if harm == "checkpoint":
-        folder.alarm_checkpoint.write_text(folder.alarm_checkpoint.read_text().replace('"runs"', '"rans"'))
+        write_note(tmp_path, "alarm-checkpoint", read_note(tmp_path, "alarm-checkpoint") | {"runs": None})
     elif harm == "shorter log":
         folder.alarm_log.write_text("".join(folder.alarm_log.read_text().splitlines(keepends=True)[8:]))
     else:
@@ -340,7 +341,7 @@ def test_a_monitor_makes_a_checkpoint_and_restores_an_old_alarm_from_it(tmp_path
     standing = desk.monitor.standing()
     log = OutFolder(tmp_path).alarm_log
     desk.restart()
-    assert json.loads(OutFolder(tmp_path).alarm_checkpoint.read_text())["place"] > log.read_text().index("water")
+    assert read_note(tmp_path, "alarm-checkpoint")["place"] > log.read_text().index("water")
     assert [alarm.kind for alarm in standing] == ["water"] and desk.monitor.standing() == standing
 
 

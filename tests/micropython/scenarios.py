@@ -7,10 +7,10 @@ from collections import Counter
 import numpy as np
 from micropython.interpreter import run
 
+from seisline.frames import FrameLine
 from seisline.network.board_config import board_config
 from seisline.network.load import parse_network
 from seisline.receive.boots.bodies import Body, decode
-from seisline.receive.lines.frames import FrameLine
 from seisline.receive.lines.words import WordLine
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import messages, signature, stuffing

@@ -10,6 +10,7 @@ from networks import START, direct, faults, noise, read, run, seisline, table
 from seisline.data.series import ChannelId
 from seisline.data.sites import Setup
 from seisline.errors import InputError
+from seisline.health.roster import read_roster
 from seisline.network.board_config import board_config
 from seisline.network.load import load_network, parse_network
 from seisline.network.mounting import orientation
@@ -183,7 +184,7 @@ def test_a_station_that_is_added_is_not_blamed_for_the_time_before(tmp_path):
     seisline("decode", tmp_path / "2/net.toml", first.out, second.out, "--out", tmp_path / "all")
     report = json.loads(seisline("report", tmp_path / "all", "--json").stdout)
     assert [round(row["availability_percent"]) for row in report["stations"]] == [100, 100]
-    assert json.loads((second.out / "state/roster.json").read_text())["added_ns"] == {"A": 0, "B": 0}
+    assert read_roster(second.out) == {"A": 0, "B": 0}
 
 
 def test_a_board_that_was_changed_late_is_not_blamed_for_channels_that_it_lacked(tmp_path):

@@ -5,10 +5,10 @@ import numpy as np
 from networks import direct, on_the_line, records
 from seisline.data.series import Flag
 from seisline.network.load import parse_network
-from seisline.receive.lines.stamper import Stamper
 from seisline.receive.receiver import Receiver, Schedule
-from seisline.store.capture import Arrival, Settings
-from seisline.timing.host_clock import ClockReading
+from seisline.recorder.capture import Arrival, Settings
+from seisline.recorder.clock import ClockReading
+from seisline.recorder.stamper import Stamper
 from seisline.utc import SECOND, parse_time
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire.layouts import LAYOUTS

@@ -11,13 +11,14 @@ from firmware.rig import KEY, Rig
 from networks import START, direct, noise, on_the_line, run, share_right, soak, two_levels
 from seisline.app.pipeline import Pipeline
 from seisline.errors import InputError
+from seisline.frames import FrameLine, unstuff
 from seisline.network.board_config import board_config
 from seisline.network.load import parse_network
 from seisline.receive.downlink.dispatcher import Dispatcher
-from seisline.receive.lines.frames import FrameLine, unstuff
 from seisline.receive.receiver import Receiver, Schedule
-from seisline.store.capture import Arrival, CaptureReader, Settings, capture_files
-from seisline.timing.host_clock import ClockReading
+from seisline.recorder.capture import Arrival, CaptureReader, Settings, capture_files
+from seisline.recorder.clock import ClockReading
+from seisline.recorder.downlinks import Downlinks
 from seisline.utc import SECOND
 from seisline_fw.node import make_concentrator
 from seisline_fw.wire import frame as wire
@@ -119,7 +120,7 @@ def test_frames_with_good_crcs_and_any_content_break_nothing(tmp_path, text, see
     pipeline = Pipeline(network, tmp_path, Schedule(20, 20))
     receiver = pipeline.receiver
     begin(receiver, list(network.lines))
-    dispatcher = Dispatcher(receiver, {"A": bytes(32)})
+    dispatcher = Dispatcher(receiver, {"A": bytes(32)}, Downlinks("boot", {}))
     ids = [node.id for node in network.nodes.values()]
     for step in range(12_000):
         now, line = step / 60, any_frame(random, ids, step)

@@ -14,8 +14,8 @@ from seisline.events.detector import EventDetector
 from seisline.health.monitor import HealthMonitor
 from seisline.network.load import parse_network
 from seisline.receive.receiver import Schedule
+from seisline.serve.page_feed import PageFeed
 from seisline.serve.ring_feed import RingFeed
-from seisline.serve.web import WebServer
 from seisline.store.journal import Journal
 from seisline.stream import Listener
 
@@ -25,7 +25,7 @@ CONSUMERS = {
     "health": HealthMonitor,
     "events": EventDetector,
     "seedlink": RingFeed,
-    "page": WebServer,
+    "page": PageFeed,
 }
 LOOPBACK = ("127.0.0.1", 0)
 

@@ -12,16 +12,16 @@ from receive.listening import DAY_S, START_NS, Host, census, frame_of, ground
 from seisline.app.rebuild import Captures, decode
 from seisline.data.sds import read_archive
 from seisline.data.series import ChannelId
+from seisline.frames import FrameLine
 from seisline.network.load import parse_network
-from seisline.receive.lines.frames import FrameLine
 from seisline.receive.receiver import Receiver, Schedule
+from seisline.recorder.capture import Arrival, CaptureReader, CaptureWriter, Settings, capture_files
+from seisline.recorder.clock import ClockReading
 from seisline.sim.scenario import Reroute
 from seisline.store.archive import Archive
-from seisline.store.capture import Arrival, CaptureReader, CaptureWriter, Settings, capture_files
 from seisline.store.ledger import Ledger
 from seisline.store.retention import apply_retention
 from seisline.stream import Listener
-from seisline.timing.host_clock import ClockReading
 from seisline.utc import SECOND
 from seisline_fw.wire import frame as wire
 from sim.rough import rough_run
@@ -33,7 +33,7 @@ def full_disk(*_):
 
 def test_captures_from_before_the_clock_was_set_are_not_deleted_as_old(tmp_path):
     """Their samples are in aside/untimed, and only they can time them."""
-    writer = CaptureWriter(tmp_path / "capture", durable=False)
+    writer = CaptureWriter(tmp_path / "capture")
     writer.write([Settings(0, "boot", ["a"], direct()), ClockReading(0, 0, False, 16.0)])
     for minute in range(1, 6 * 60):
         is_set = minute > 5 * 60
@@ -48,7 +48,7 @@ def test_decode_of_weeks_of_capture_times_its_start_as_well_as_its_end(tmp_path)
     host = Host(tmp_path / "live")
     host.listen(0, 300)
     host.receiver.close()
-    writer = CaptureWriter(tmp_path / "capture", durable=False)
+    writer = CaptureWriter(tmp_path / "capture")
     writer.write(host.entries)
     # The kernel's error bound grows between polls, and falls at each.
     times = range(600, 20 * DAY_S, 300)
@@ -71,7 +71,7 @@ def test_a_receiver_that_starts_on_a_full_disk_after_a_reboot_lives_and_says_wha
         host.listen(150, 200)
     assert "left-behind" in {fault.kind for fault in host.receiver.status().faults}
     host.receiver.close()
-    writer = CaptureWriter(tmp_path / "capture", durable=False)
+    writer = CaptureWriter(tmp_path / "capture")
     writer.write(host.entries)
     writer.close()
     decode(host.receiver.network, [Captures(capture_files(tmp_path / "capture"), host.receiver.network)], tmp_path)

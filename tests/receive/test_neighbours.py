@@ -29,6 +29,7 @@ from serve.serving import (
     START,
     BreakingLink,
     free_port,
+    loopback,
     recording,
     records_of,
     ringserver,
@@ -71,7 +72,7 @@ class Server:
     def __init__(self, folder, port=0):
         self.ring = Ring(folder, 1 << 24)
         self.ring.append(records_of(*(recording(f"GR.{name}..LOG", 1) for name in ("FUR", "WET"))))
-        self.server = SeedLinkServer(self.ring, small_network(), ("127.0.0.1", port))
+        self.server = SeedLinkServer(self.ring, small_network(), loopback(port))
         self.port = self.server.port
         self._asked, stream = threading.Event(), self.server._stream
 

@@ -8,7 +8,7 @@ from seisline.data.miniseed import unpack
 from seisline.data.series import ChannelId, Series
 from seisline.network.load import parse_network
 from seisline.ranges import Ranges
-from seisline.receive.lines.stamper import Stamper
+from seisline.recorder.stamper import Stamper
 from seisline.serve.ring import Ring
 from seisline.serve.ring_feed import RingFeed
 from seisline.stream import LiveSamples

@@ -5,8 +5,9 @@ from receive.listening import Host, census
 from seisline.network.load import parse_network
 from seisline.receive.downlink.dispatcher import Dispatcher
 from seisline.receive.receiver import Receiver, Schedule
+from seisline.recorder.capture import CaptureReader, capture_files
+from seisline.recorder.downlinks import Downlinks
 from seisline.sim.scenario import Reroute
-from seisline.store.capture import CaptureReader, capture_files
 from seisline_fw.wire import messages
 
 BEFORE = direct(duplex=True) + '[lines.b]\nport = "/dev/ttyB"\n'
@@ -54,7 +55,7 @@ def test_a_new_delay_for_a_trunk_keeps_the_change_of_route_below_it(tmp_path):
 
 def test_a_command_that_waits_when_its_return_path_is_taken_away_gets_a_reply(tmp_path):
     host, replies = Host(tmp_path, direct(duplex=True)), []
-    dispatcher = Dispatcher(host.receiver, {"A": bytes(32)})
+    dispatcher = Dispatcher(host.receiver, {"A": bytes(32)}, Downlinks("boot", {}))
     dispatcher.command("A", messages.IDENTIFY, (), 60, replies.append)
     host.receiver.set_network(parse_network(direct()))
     dispatcher.reload({})

@@ -1,16 +1,21 @@
 import json
 import threading
+from contextlib import closing
 
 import matplotlib.image
 import numpy as np
 import pytest
 from tools.browser import start_browser
 
+from seisline.app.outlets import Outlets
+from seisline.app.pipeline import in_one_process, keep_copy
+from seisline.data.folder import OutFolder
 from seisline.data.series import Block, ChannelId
 from seisline.data.status import Alarm
-from seisline.serve.web import WebServer
+from seisline.live import LiveFolder
+from seisline.serve.page_feed import PageFeed
 from seisline.utc import SECOND
-from serve.serving import NOW, START, recording, small_network, status_of, write_day_file
+from serve.serving import NOW, START, recording, small_network, status_of, web_server, write_day_file
 
 MARKUP = '<img src=x onerror="document.title=1"><b>bold</b>'
 
@@ -27,26 +32,33 @@ def web(tmp_path):
     document = {"version": 1, "time": "2024-03-05T12:05:00Z", "stations": ["OTT", MARKUP], "picks": []}
     document |= {"start": "2024-03-05T12:04:40Z", "end": "2024-03-05T12:05:40Z"}
     (event / "event.json").write_text(json.dumps({**document, "picture": "records.png"}))
-    server = WebServer(network, tmp_path, ("127.0.0.1", 0))
-    for second in range(1020, 1200):
-        samples = trace.data[second * 60 : (second + 1) * 60]
-        server.on_block(Block(ChannelId(*trace.id.split(".")), (START + second).ns, 60, samples, SECOND / 60))
-    server.status = status_of(network, NOW)
-    server.status.stations["GAC"].state = "silent"
-    server.status.alarms.append(Alarm("GAC", 'a"b\\\n', "", MARKUP, str(START)))
-    server.publish(server.status)
-    server.trace, server.markup, server.url = trace, MARKUP, f"http://127.0.0.1:{server.port}/"
-    server.start()
-    stopped = threading.Event()
+    with in_one_process(network, tmp_path, Outlets()), closing(web_server(tmp_path)) as server:
+        feed, stopped = PageFeed(network, LiveFolder(tmp_path)), threading.Event()
+        keep_copy(network, OutFolder(tmp_path))
+        for second in range(1020, 1200):
+            samples = trace.data[second * 60 : (second + 1) * 60]
+            feed.on_block(Block(ChannelId(*trace.id.split(".")), (START + second).ns, 60, samples, SECOND / 60))
+        server.status = status_of(network, NOW)
+        server.status.stations["GAC"].state = "silent"
+        server.status.alarms.append(Alarm("GAC", 'a"b\\\n', "", MARKUP, str(START)))
+        server.trace, server.markup, server.url = trace, MARKUP, f"http://127.0.0.1:{server.port}/"
+        server.feed, publishing = feed, threading.Lock()
 
-    def beat():
-        while not stopped.wait(0.5):
-            server.advance(0)
+        def publish():
+            with publishing:
+                feed.publish(server.status)
 
-    threading.Thread(target=beat).start()
-    yield server
-    stopped.set()
-    server.close()
+        def beat():
+            while not stopped.wait(0.2):
+                publish()
+
+        server.publish, heart = publish, threading.Thread(target=beat)
+        publish()
+        server.start()
+        heart.start()
+        yield server
+        stopped.set()
+        heart.join()
 
 
 @pytest.fixture(scope="module")

@@ -18,6 +18,9 @@ from seisline.data.miniseed import Record
 from seisline.data.series import ChannelId
 from seisline.data.status import LineStatus, NodeStatus, Status
 from seisline.network.load import parse_network
+from seisline.serve.address import listen
+from seisline.serve.folder_view import FolderView
+from seisline.serve.web import WebServer
 
 START = obspy.UTCDateTime(2024, 3, 5, 12)
 NOW = START + 1200
@@ -62,6 +65,14 @@ def wait_until(condition):
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return probe.getsockname()[1]
+
+
+def loopback(port=0):
+    return listen(("127.0.0.1", port), "the server")
+
+
+def web_server(out, review=None):
+    return WebServer(FolderView(out), loopback(), review)
 
 
 def listening(port):

@@ -44,7 +44,7 @@ def peer():
 @contextlib.contextmanager
 def sending(folder, port, size=10**7):
     ring = Ring(folder / "ring", size)
-    sender = DataLinkSender(ring, ("127.0.0.1", port), folder / "datalink.json")
+    sender = DataLinkSender(ring, ("127.0.0.1", port), folder)
     sender.start()
     try:
         yield ring, sender

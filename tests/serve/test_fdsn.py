@@ -18,13 +18,10 @@ from events.quakes import exact_picks, origin_at, six_stations
 from seisline.analysis.earthquakes import solved
 from seisline.data.event import Earthquake
 from seisline.data.origin import Magnitude
-from seisline.data.sites import Setup
 from seisline.files import write_whole
-from seisline.serve.fdsn.relay import MOST_AT_ONCE
 from seisline.serve.stationxml import build_inventory
-from seisline.serve.web.event_routes import ReviewOptions
-from seisline.serve.web.server import folder_server
-from serve.serving import START, recording, save_event, small_network, write_day_file
+from seisline.serve.web.server import MOST_FDSN_REQUESTS
+from serve.serving import START, recording, save_event, small_network, web_server, write_day_file
 
 NEW_YEAR = obspy.UTCDateTime(2025, 1, 1)
 OTT = recording("XX.OTT.00.SHZ", 1200, NEW_YEAR - 600)
@@ -54,7 +51,7 @@ def served(tmp_path_factory):
         sizes = [Magnitude(*size), Magnitude("Mw", 5.0)] if size else []
         names.append(save_event(out, Earthquake(picks, origin, sizes, {1: "blast", 4: "noise"}.get(number))))
     save_event(out, Earthquake([replace(located.picks[0], time_ns=(START + 900).ns)]))
-    with closing(folder_server(out, Setup(), ("127.0.0.1", 0), ReviewOptions())) as server:
+    with closing(web_server(out)) as server:
         server.start()
         server.client, server.names, server.out = Client(f"http://127.0.0.1:{server.port}", timeout=120), names, out
         yield server
@@ -221,7 +218,5 @@ def test_status_codes(served, path, body, status, words):
     assert reply.startswith(f"Error {status}: ".encode()) == (status >= 400)
 
 
-def test_the_services_outlive_their_process_and_give_back_every_place(served):
-    served._fdsn._process.kill()
-    served._fdsn._process.wait()
-    assert {ask(served, "station/1/version") for _ in range(MOST_AT_ONCE + 1)} == {(200, b"1.1.0")}
+def test_the_services_give_back_every_place(served):
+    assert {ask(served, "station/1/version") for _ in range(MOST_FDSN_REQUESTS + 1)} == {(200, b"1.1.0")}

@@ -28,10 +28,12 @@ def serve(folder):
 
     from seisline.data.miniseed import Record
     from seisline.data.series import Block, ChannelId
+    from seisline.live import LiveFolder
     from seisline.network.load import parse_network
+    from seisline.serve.page_feed import PageFeed
     from seisline.serve.ring import Ring
     from seisline.serve.seedlink import SeedLinkServer
-    from seisline.serve.web import WebServer
+    from serve.serving import loopback
 
     text = "".join(f'[lines.l{n}]\nport = "p{n}"\n[stations.S{n}]\nid = {n + 1}\nuplink = "l{n}"\n' for n in range(500))
     network = parse_network(text)
@@ -39,7 +41,8 @@ def serve(folder):
     ring = Ring(folder / "ring", 256_000_000)
     for n in range(1000):
         ring.append([Record(stream, n, n, bytes(512)) for stream in streams])
-    seedlink, web = SeedLinkServer(ring, network, ("127.0.0.1", 0)), WebServer(network, folder, ("127.0.0.1", 0))
+    (live := LiveFolder(folder)).prepare()
+    seedlink, web = SeedLinkServer(ring, network, loopback()), PageFeed(network, live)
     seedlink.start()
     command = [sys.executable, "-c", CLIENTS, str(seedlink.port), str(100 * SECONDS)]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as clients:
@@ -60,7 +63,8 @@ def serve(folder):
     print(f"\nappend of 10 records: median {np.median(appends) * 1e3:.2f} ms, worst {max(appends) * 1e3:.1f} ms")
     print(f"on_block {np.median(blocks) * 1e6:.0f} us; {cpu / SECONDS:.0%} of a core")
     print(f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB resident")
-    for part in (seedlink, web, ring):
+    live.remove()
+    for part in (seedlink, ring):
         part.close()
 
 

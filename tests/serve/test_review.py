@@ -12,10 +12,8 @@ from events.quakes import deliver, miss_km, origin_at, placed_network, run, seco
 from seisline.app.outlets import review_options
 from seisline.data.catalogue import EventFolder, event_folders, read_event
 from seisline.data.origin import Origin
-from seisline.data.sites import Setup
 from seisline.events.detector import EventDetector
-from seisline.serve.web.server import folder_server
-from serve.serving import wait_until
+from serve.serving import wait_until, web_server
 
 TRUTH = origin_at(30)
 COAST = {"type": "MultiPolygon", "coordinates": [[[[6.9, 45.9], [7.1, 45.9], [7, 46.1], [6.9, 45.9]]]]}
@@ -32,9 +30,7 @@ def detected(tmp_path_factory):
 
 @contextmanager
 def served(out, edit):
-    with closing(
-        folder_server(out, Setup(), ("127.0.0.1", 0), review_options(out, edit, out / "coast.json"))
-    ) as server:
+    with closing(web_server(out, review_options(out, edit, out / "coast.json"))) as server:
         (server.folder,), server.client = event_folders(out), server.app.test_client()
         server.url = f"/api/events/{server.folder.name}"
         yield server

@@ -20,7 +20,7 @@ from seisline.serve.address import parse_address
 from seisline.serve.ring import Ring
 from seisline.serve.seedlink import SeedLinkServer
 from seisline.serve.seedlink.commands import Negotiation, ProtocolError
-from serve.serving import START, RawClient, recording, records_of, small_network, status_of, wait_until
+from serve.serving import START, RawClient, loopback, recording, records_of, small_network, status_of, wait_until
 
 STREAMS = ["XX.OTT.00.SHZ", "XX.OTT.01.SHZ", "XX.OTT.00.SHN", "XX.GAC.00.SHZ"]
 TRACES = [recording(stream, 120) for stream in STREAMS]
@@ -36,7 +36,7 @@ class Host:
 
     def start(self):
         self.ring = Ring(self.folder, 64_000_000)
-        self.server = SeedLinkServer(self.ring, self.network, ("127.0.0.1", self.port))
+        self.server = SeedLinkServer(self.ring, self.network, loopback(self.port))
         self.port = self.server.port
         self.server.start()
 
@@ -205,7 +205,7 @@ def test_a_window_deep_in_the_ring_finds_late_records_and_listings_follow_the_ol
         )
         for n in range(15_000)
     ]
-    server = SeedLinkServer(ring, small_network(), ("127.0.0.1", 0))
+    server = SeedLinkServer(ring, small_network(), loopback())
     server.start()
     client = Client("127.0.0.1", server.port, timeout=60)
     for first in range(0, 15_000, 500):
@@ -253,7 +253,7 @@ def test_a_window_waits_for_the_buffer_of_a_station_that_is_behind(host):
     end = obspy.UTCDateTime(int(obspy.UTCDateTime().timestamp)) - 60
     records, status = records_of(recording(STREAMS[0], 90, end - 30)), status_of(host.network, end)
     status.stations["OTT"].behind_s = 200
-    host.server.publish(status)
+    host.server.follow(host.network, lambda: status)
     host.ring.append(records[-1:])
     window = f"TIME {(end - 30).format_seedlink()} {end.format_seedlink()}"
     with contextlib.closing(RawClient(host.port, "BATCH", "STATION OTT", "SELECT 00SHZ", window, "END")) as raw:
@@ -261,7 +261,7 @@ def test_a_window_waits_for_the_buffer_of_a_station_that_is_behind(host):
         time.sleep(0.3)
         raw.sync()
         host.ring.append(records[:-1])
-        host.server.publish(status_of(host.network, end))
+        host.server.follow(host.network, lambda: status_of(host.network, end))
         assert raw.records() == data_of(records[:11])
 
 
@@ -306,7 +306,7 @@ def test_bad_commands_get_errors_and_descriptions_stay_on_their_line(host):
 
 
 def test_clients_past_the_limit_or_idle_are_dropped(host, monkeypatch):
-    host.server.set_network(small_network("[receiver]\nmax_clients = 1"))
+    host.server.follow(small_network("[receiver]\nmax_clients = 1"), lambda: None)
     with contextlib.closing(RawClient(host.port, "DATA")) as first:
         first.sync()
         with contextlib.closing(RawClient(host.port)) as second:
@@ -320,7 +320,7 @@ def test_clients_past_the_limit_or_idle_are_dropped(host, monkeypatch):
 
 def test_a_taken_port_is_named(host):
     with pytest.raises(InputError, match=f"127.0.0.1:{host.port}: Address already in use$"):
-        SeedLinkServer(host.ring, host.network, ("127.0.0.1", host.port))
+        loopback(host.port)
 
 
 WORDS = st.sampled_from(

@@ -15,17 +15,19 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
+from seisline.app.pipeline import keep_copy
+from seisline.data.folder import OutFolder
 from seisline.data.levels import append_level
 from seisline.data.sds import sds_path
 from seisline.data.series import Block, ChannelId
-from seisline.errors import InputError
 from seisline.health.state_of_health import StateOfHealth
-from seisline.serve.envelope import Envelope, LiveEnvelopes
-from seisline.serve.web import WebServer
+from seisline.live import LiveFolder
+from seisline.serve.envelope import Envelope
+from seisline.serve.page_feed import PageFeed, add_live
 from seisline.stream import Telemetry
 from seisline.utc import DAY, SECOND, parse_time
 from seisline.worker import Worker
-from serve.serving import START, small_network
+from serve.serving import START, small_network, web_server
 
 
 def request(web, path, method="GET", **headers):
@@ -44,14 +46,15 @@ def get_json(web, path):
 
 def test_status_is_json_even_with_a_reading_that_is_not_a_number(web):
     web.status.stations["OTT"].health["battery_v"] = float("nan")
+    web.publish()
     station = get_json(web, "/api/status")["stations"]["OTT"]
     assert (station["description"], station["health"]) == (web.markup, {"battery_v": None})
 
 
 @pytest.mark.parametrize(("code", "unit"), [("SHZ", "m/s"), ("SNZ", "m/s²"), ("SDF", "Pa")])
-def test_a_channel_is_drawn_in_its_sensors_unit(web, code, unit):
+def test_a_channel_is_drawn_in_its_sensors_unit(web, tmp_path, code, unit):
     epoch = f'[[stations.OTT.epochs]]\nstart = 2020-01-01\nchannel = "{code}"\nsensitivity = 5e4\n'
-    web.set_network(small_network(station_keys=f'codes = ["{code}"]\n{epoch}'))
+    keep_copy(small_network(station_keys=f'codes = ["{code}"]\n{epoch}'), OutFolder(tmp_path))
     for route in ("helicorder", "spectrogram"):
         assert get_json(web, f"/api/{route}?channel=OTT.{code}&hours=1")["unit"] == unit
 
@@ -84,7 +87,7 @@ def test_trends_join_the_archive_to_the_newest_reports_and_read_only_their_perio
     for days_ago, volts in ((200, 13.5), (3, 12.5), (0, 12.0)):
         health.on_telemetry(Telemetry("OTT", START.ns - days_ago * DAY, {"battery_v": volts}))
     health.flush()
-    web.on_telemetry(Telemetry("OTT", START.ns + 900 * SECOND, {"battery_v": 10.4}))
+    web.feed.on_telemetry(Telemetry("OTT", START.ns + 900 * SECOND, {"battery_v": 10.4}))
     for level in (5, 7, 9000):
         append_level(
             tmp_path / "health/rsam",
@@ -112,14 +115,16 @@ def test_live_traces_hold_the_last_two_minutes(web):
 
 @settings(derandomize=True, deadline=None)
 @given(st.lists(st.integers(1, 200), min_size=1, max_size=30))
-def test_live_envelopes_keep_the_newest_minute_whatever_the_gaps(advances):
-    live, channel = LiveEnvelopes(60, SECOND), ChannelId("XX", "A", "00", "SHZ")
-    seconds = np.cumsum(advances).tolist()
+def test_live_traces_keep_the_newest_minute_whatever_the_gaps(tmp_path_factory, advances):
+    live, channel = LiveFolder(tmp_path_factory.mktemp("out")), ChannelId("XX", "A", "00", "SHZ")
+    live.prepare()
+    feed, seconds = PageFeed(small_network(), live), np.cumsum(advances).tolist()
     for second in seconds:
-        live.add(Block(channel, second * SECOND, 2, np.array([second, -second], np.int32), SECOND / 2))
-    live.add(Block(channel, -999 * SECOND, 2, np.array([5], np.int32), SECOND / 2, late=True))
+        feed.on_block(Block(channel, second * SECOND, 2, np.array([second, -second], np.int32), SECOND / 2))
+    feed.on_block(Block(channel, (seconds[-1] - 780) * SECOND, 2, np.array([5], np.int32), SECOND / 2, late=True))
     minute = Envelope.empty((seconds[-1] - 59) * SECOND, SECOND, 60)
-    live.copy_into(minute, channel)
+    add_live(minute, live, channel)
+    live.remove()
     assert minute.high[minute.filled].tolist() == [second for second in seconds if second > seconds[-1] - 60]
 
 
@@ -172,7 +177,7 @@ def test_any_url_gets_an_answer(web, start, rest):
 def test_connections_have_a_limit_and_a_deadline_that_stray_bytes_do_not_put_off(tmp_path, monkeypatch):
     monkeypatch.setattr("seisline.serve.web.server.MOST_CONNECTIONS", 1)
     monkeypatch.setattr("seisline.serve.web.server.CONNECTION_S", 1)
-    with contextlib.closing(WebServer(small_network(), tmp_path, ("127.0.0.1", 0))) as web:
+    with contextlib.closing(web_server(tmp_path)) as web:
         web.start()
         with socket.create_connection(("127.0.0.1", web.port), timeout=10) as slow, ThreadPoolExecutor() as pool:
             second = pool.submit(request, web, "/")
@@ -182,11 +187,6 @@ def test_connections_have_a_limit_and_a_deadline_that_stray_bytes_do_not_put_off
                     assert turn != 3 or not second.done()
                     time.sleep(0.05)
             assert second.result()[0] == 200
-
-
-def test_a_taken_port_is_named(web, tmp_path):
-    with pytest.raises(InputError, match="already in use"):
-        WebServer(small_network(), tmp_path, ("127.0.0.1", web.port))
 
 
 def test_the_servers_import_no_plotting_or_obspy():

@@ -19,9 +19,9 @@ from networks import (
     share_right,
     table,
 )
+from seisline.frames import FrameLine
 from seisline.network.load import parse_network
 from seisline.network.ride_out import ride_out_s
-from seisline.receive.lines.frames import FrameLine
 from seisline.sim.scenario import Outage, Reboot
 from seisline.stream import Listener
 from sim.rough import NO_EVENTS

@@ -14,7 +14,7 @@ import pytest
 
 from app.stations import Run, wait_for
 from networks import START, day_files, noise, read, seisline, share_right, table
-from seisline.app.replay import unfiled_captures, unfiled_entries
+from seisline.app.replay import CaptureFollower
 from seisline.network.load import load_network
 from seisline.receive.receiver import Receiver, Schedule
 from seisline.store.journal import read_journal
@@ -123,7 +123,7 @@ def test_recording_goes_on_while_the_migration_waits_for_room(tmp_path, monkeypa
         with pytest.raises(OSError, match="MB of free disk"):
             receiver.migrate()
         mark = receiver.replay_from()
-        for entry in unfiled_entries(unfiled_captures(old / "out", mark), mark):
+        for entry in CaptureFollower([old / "out" / "capture"], mark).entries():
             receiver.take(entry)
         receiver.file_everything()
     assert day_files(old / "crashed", "WORD", "01", grid=True)

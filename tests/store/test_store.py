@@ -4,12 +4,12 @@ import sqlite3
 import pytest
 
 from networks import START, day_files, direct, noise, read, run, share_right, soak
-from seisline.app.replay import unfiled_captures, unfiled_entries
+from seisline.app.replay import CaptureFollower
 from seisline.errors import InputError
 from seisline.network.load import parse_network
 from seisline.receive.receiver import Receiver, Schedule
+from seisline.recorder.capture import CaptureReader, capture_files
 from seisline.store.archive import Archive
-from seisline.store.capture import CaptureReader, capture_files
 from seisline.store.ledger import Ledger
 from seisline.store.retention import apply_retention
 from seisline.utc import DAY
@@ -53,7 +53,7 @@ def test_a_power_cut_within_a_filing_is_repaired_from_the_capture(tmp_path, monk
     restarted = Receiver(first.network, out, Schedule(30, 60))
     mark = restarted.replay_from()
     assert mark[1] > 1030, "the replay is not from the start"
-    for entry in unfiled_entries(unfiled_captures(out, mark), mark):
+    for entry in CaptureFollower([out / "capture"], mark).entries():
         restarted.take(entry)
     restarted.close()
     assert share_right(out, truth, channel="SHZ", rate=rate) >= 1 - 1 / len(truth)
@@ -64,7 +64,7 @@ def test_a_power_cut_within_a_filing_is_repaired_from_the_capture(tmp_path, monk
 def test_a_ledger_from_a_later_release_is_refused_and_left_alone(tmp_path):
     Ledger(tmp_path, durable=False).close()
     with sqlite3.connect(tmp_path / "state" / "ledger.sqlite") as db:
-        db.execute("PRAGMA user_version = 2")
+        db.execute("PRAGMA user_version = 99")
     with pytest.raises(InputError, match="needs a newer Seisline"):
         Ledger(tmp_path, durable=False)
 

@@ -7,11 +7,11 @@ from scipy.optimize import linprog
 
 from networks import SHARED, needs_shared
 from seisline.data.miniseed import timing_quality, uncertainty_of
+from seisline.recorder.clock import ClockReading, KernelClock, KernelState
 from seisline.timing.envelope import Envelope
 from seisline.timing.error_budget import Term, add_terms
 from seisline.timing.gnss_clock import GnssClock
-from seisline.timing.host_clock import ClockReading, HostClock
-from seisline.timing.kernel_clock import KernelClock, KernelState
+from seisline.timing.host_clock import HostClock
 from seisline.timing.likeliest_line import likeliest_line
 from seisline.timing.lower_line import fit_lower_line
 from seisline.timing.node_clock import Hop, NodeClock

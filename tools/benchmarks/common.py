@@ -14,11 +14,11 @@ from pymseed import DataEncoding, MS3Record
 
 from seisline.app.simulation import Simulation
 from seisline.data.series import Counts
+from seisline.frames import Frame, FrameLine
 from seisline.network.load import parse_network
-from seisline.receive.lines.frames import Frame, FrameLine
+from seisline.recorder.capture import Arrival, CaptureReader, capture_files
 from seisline.sim.recordings import shipped_earthquakes
 from seisline.sim.scenario import Scenario
-from seisline.store.capture import Arrival, CaptureReader, capture_files
 from seisline.utc import SECOND
 
 SHARED = Path(__file__).resolve().parents[3] / "shared/data/waveforms"

@@ -21,8 +21,8 @@ from tools import release1
 from tools.benchmarks.common import arrivals, background, simulated, trunks
 
 from seisline.data.series import Counts
-from seisline.receive.lines.frames import unstuff
-from seisline.timing.kernel_clock import steady_ns
+from seisline.frames import unstuff
+from seisline.recorder.clock import steady_ns
 from seisline.utc import SECOND
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import messages, stuffing

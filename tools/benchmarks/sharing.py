@@ -17,14 +17,14 @@ from tools.benchmarks.common import direct, recordings, table
 from seisline.data.miniseed import Record, pack
 from seisline.data.sds import sds_path
 from seisline.data.series import Block, ChannelId
-from seisline.data.sites import Setup
 from seisline.files import write_whole
 from seisline.network.load import parse_network
 from seisline.receive.neighbours.stage import Neighbours
+from seisline.serve.address import listen
+from seisline.serve.folder_view import FolderView
 from seisline.serve.ring import Ring
 from seisline.serve.seedlink import SeedLinkServer
-from seisline.serve.web.event_routes import ReviewOptions
-from seisline.serve.web.server import folder_server
+from seisline.serve.web import WebServer
 from seisline.utc import DAY, SECOND, parse_time
 
 CHANNELS = [ChannelId("YY", f"N{number}", "00", f"SH{axis}") for number in range(20) for axis in "ZNE"]
@@ -43,7 +43,7 @@ def measure(folder: Path) -> None:
         urls = {}
         for name, days in (("a day", range(1)), ("a year", range(-182, 184))):
             _write_archive(folder / name, records, days)
-            server = folder_server(folder / name, Setup(), ("127.0.0.1", 0), ReviewOptions())
+            server = WebServer(FolderView(folder / name), listen(("127.0.0.1", 0), "FDSN"))
             servers.enter_context(closing(server)).start()
             urls[name] = f"http://127.0.0.1:{server.port}/fdsnws/dataselect/1/query?"
         _time_an_hour(urls, samples[12 * 216_000 :][:216_001])
@@ -101,7 +101,7 @@ def _time_a_backlog(folder: Path, records: list[Record]) -> None:
     path = folder / "taker/archive" / sds_path(CHANNELS[0], START)
     with closing(Ring(folder / "ring", 1 << 28)) as ring:
         ring.append(records[:1])
-        with closing(SeedLinkServer(ring, parse_network(direct(1)), ("127.0.0.1", 0))) as server:
+        with closing(SeedLinkServer(ring, parse_network(direct(1)), listen(("127.0.0.1", 0), "SeedLink"))) as server:
             server.start()
             theirs = table("neighbours.a", server=f"127.0.0.1:{server.port}", stationxml="theirs.xml")
             with closing(Neighbours(folder / "taker")) as neighbours:

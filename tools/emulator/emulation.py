@@ -15,7 +15,7 @@ from littlefs import LittleFS
 from seisline.app.bench.rig import find_micropython
 from seisline.field.boards import load_board
 from seisline.field.build import compile_module
-from seisline.receive.lines.frames import Frame, FrameLine
+from seisline.frames import Frame, FrameLine
 
 HERE = Path(__file__).parent
 IMAGE = os.environ.get("SEISLINE_PICO_IMAGE", "")

@@ -10,10 +10,12 @@ from emulator.emulation import timed
 from seisline.network.model import Network
 from seisline.receive.downlink.dispatcher import Dispatcher
 from seisline.receive.downlink.updates import Updates
-from seisline.receive.lines.stamper import Stamper
 from seisline.receive.receiver import Receiver, Schedule
-from seisline.store.capture import Arrival, Settings
-from seisline.timing.host_clock import ClockReading
+from seisline.receive.recorder_link import wiring_of
+from seisline.recorder.capture import Arrival, Settings
+from seisline.recorder.clock import ClockReading
+from seisline.recorder.downlinks import Downlinks
+from seisline.recorder.stamper import Stamper
 from seisline.utc import SECOND, parse_time
 
 START_NS = parse_time("2027-01-15")
@@ -26,7 +28,8 @@ class Host:
         self._baud = node.link.baud
         self.receiver = Receiver(network, out, Schedule(None, 10))
         self.receiver.take(Settings(0, "emulator", [self._line], network.text))
-        self._dispatcher = Dispatcher(self.receiver, keys)
+        self._downlinks = Downlinks("emulator", wiring_of(network, keys).wires)
+        self._dispatcher = Dispatcher(self.receiver, keys, self._downlinks)
         self._updates = Updates(self.receiver, self._dispatcher, self, out)
 
     def reload(self) -> Callable[[], None]:
@@ -50,5 +53,5 @@ class Host:
                     self.receiver.take(Arrival(end_ns, self._line, data))
             self._updates.step()
             self._dispatcher.plan(now)
-            down = self._dispatcher.next_bytes(self._line, lambda now=now: now)  # type: ignore[misc]
+            down = self._downlinks.next_bytes(self._line, lambda now=now: now)  # type: ignore[misc]
             print(json.dumps(timed(down, now, self._baud)), file=process.stdin, flush=True)

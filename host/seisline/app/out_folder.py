@@ -6,24 +6,22 @@ from typing import Any
 
 from seisline.data.folder import OutFolder
 from seisline.errors import InputError
-from seisline.files import read_json, write_json
 from seisline.store.folder_lock import lock_folder
-
-_MARK_VERSION = 1
+from seisline.store.state import read_note, write_note
 
 
 def prepare_for_simulation(out: Path, recipe: dict[str, Any]) -> None:
     """`recipe` is everything that decides the result."""
-    mark = OutFolder(out).simulation
     used = OutFolder(out).in_use()
-    if used and not (mark.exists() and read_json(mark, _MARK_VERSION).get("recipe") == recipe):
+    if used and read_note(out, "simulation", {}).get("recipe") != recipe:
         raise InputError(f"{out}: already holds other data ({used[0].name}/); choose another --out, or remove it")
     with lock_folder(out):
         for folder in used:
             shutil.rmtree(folder)
-        write_json(mark, {"version": _MARK_VERSION, "recipe": recipe}, durable=False)
+        write_note(out, "simulation", {"recipe": recipe}, durable=False)
 
 
 def no_longer_a_simulation(out: Path) -> None:
     """Once anything else has written here, no simulation may replace it."""
-    OutFolder(out).simulation.unlink(missing_ok=True)
+    if read_note(out, "simulation"):
+        write_note(out, "simulation", {})

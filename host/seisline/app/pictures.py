@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from seisline.data.folder import OutFolder
 from seisline.data.sds import read_archive
 from seisline.data.series import ChannelId, gather
-from seisline.data.status import CLOCKS_VERSION
 from seisline.events.picture import draw_rows
 from seisline.figures import date_ticks, save
-from seisline.files import read_json, write_whole
+from seisline.files import write_whole
 from seisline.network.model import Network
+from seisline.store.state import read_note
 from seisline.utc import DAY, SECOND
 
 _MOST_NAMED = 24
@@ -29,7 +29,7 @@ def draw_records(network: Network, out: Path, start_ns: int, end_ns: int, path: 
 
 
 def draw_clocks(out: Path, path: Path) -> None:
-    history = read_json(OutFolder(out).clocks, CLOCKS_VERSION)["stations"]
+    history = read_note(out, "clocks", {}).get("stations", {})
     figure = Figure(figsize=(11, 8), layout="constrained")
     offset, drift, uncertainty = figure.subplots(3, sharex=True)
     for number, (name, points) in enumerate(history.items()):

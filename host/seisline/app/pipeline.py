@@ -2,24 +2,26 @@
 
 import logging
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from operator import methodcaller
 from pathlib import Path
 from typing import Any
 
-from seisline.app.outlets import Outlets, serving
+from seisline.app.outlets import Outlets, feeds, serving
 from seisline.data.folder import OutFolder
-from seisline.data.status import CLOCKS_VERSION, Alarm, Fault, NeighbourStatus, Status
+from seisline.data.status import Alarm, Fault, NeighbourStatus, Status
 from seisline.events.detector import EventDetector
 from seisline.files import write_json, write_whole
 from seisline.health.monitor import HealthMonitor
+from seisline.live import LiveFolder
 from seisline.network.model import Network
 from seisline.network.neighbours import copy_name
 from seisline.receive.guard import FAULT_PREFIX
 from seisline.receive.receiver import Receiver, Schedule
 from seisline.store.folder_lock import lock_folder
 from seisline.store.journal import Journal
+from seisline.store.state import write_note
 from seisline.stream import SILENCE, Listener, Notice
 from seisline.timing.host_clock import HostClock
 
@@ -41,7 +43,7 @@ class Pipeline:
         more: Mapping[str, Listener] | None = None,
         host_clock: Callable[[str], HostClock] = lambda _: HostClock(),
     ) -> None:
-        self._folder = OutFolder(out)
+        self._folder, self._durable = OutFolder(out), schedule.unattended
         for folder in (self._folder.archive, self._folder.capture, self._folder.events):
             folder.mkdir(parents=True, exist_ok=True)
         self._monitor = HealthMonitor(network, out, background=schedule.unattended)
@@ -50,19 +52,11 @@ class Pipeline:
         self.receiver = Receiver(network, out, schedule, listeners, host_clock)
         self._alarms = self._monitor.standing()  # or a slow first assessment would seem to clear them
         self._failing_since: dict[str, str] = {}
-        self._keep_copy(network)
+        keep_copy(network, self._folder)
 
     def set_network(self, network: Network) -> None:
         self.receiver.set_network(network)
-        self._keep_copy(network)
-
-    def _keep_copy(self, network: Network) -> None:
-        try:
-            for each in (each for each in network.neighbours if each.stationxml):
-                write_whole(self._folder.neighbours / copy_name(each.name), each.stationxml.encode(), durable=False)
-            write_whole(self._folder.network, network.text.encode(), durable=False)
-        except OSError as error:
-            log.warning("the copy of the network file cannot be written: %s", error.strerror)
+        keep_copy(network, self._folder)
 
     def status(
         self,
@@ -95,7 +89,7 @@ class Pipeline:
     def write_clocks(self) -> None:
         stations = self.receiver.network.stations
         history = {name: points for name, points in self.receiver.clocks.history.items() if name in stations}
-        write_json(self._folder.clocks, {"version": CLOCKS_VERSION, "stations": history}, durable=False)
+        write_note(self._folder.root, "clocks", {"stations": history}, durable=self._durable)
 
     def write_summary(self, status: Status, command: str, **more: Any) -> dict[str, Any]:
         status = replace(
@@ -107,10 +101,31 @@ class Pipeline:
         return summary
 
 
+def keep_copy(network: Network, folder: OutFolder) -> None:
+    try:
+        for each in (each for each in network.neighbours if each.stationxml):
+            write_whole(folder.neighbours / copy_name(each.name), each.stationxml.encode(), durable=False)
+        write_whole(folder.network, network.text.encode(), durable=False)
+    except OSError as error:
+        log.warning("the copy of the network file cannot be written: %s", error.strerror)
+
+
+@contextmanager
+def in_one_process(network: Network, out: Path, outlets: Outlets) -> Iterator[dict[str, Listener]]:
+    """With the folder to itself and its servers running. Gives the consumers that feed them."""
+    with lock_folder(out), ExitStack() as stack:
+        live = LiveFolder(out)
+        live.prepare()
+        stack.callback(live.remove)
+        if any(outlets):
+            keep_copy(network, OutFolder(out))
+            stack.enter_context(serving(outlets, network, out))
+        yield feeds(network, out, ring=bool(outlets.seedlink or outlets.datalink), page=bool(outlets.web))
+
+
 @contextmanager
 def open_pipeline(
     network: Network, out: Path, schedule: Schedule, outlets: Outlets, more: Mapping[str, Listener] | None = None
 ) -> Iterator[Pipeline]:
-    """With the folder to itself, and its servers running."""
-    with lock_folder(out), serving(outlets, network, out) as servers:
-        yield Pipeline(network, out, schedule, {**servers, **(more or {})})
+    with in_one_process(network, out, outlets) as listeners:
+        yield Pipeline(network, out, schedule, {**listeners, **(more or {})})

@@ -14,15 +14,16 @@ from seisline.data.folder import OutFolder, archive_in, network_in
 from seisline.data.sds import day_files
 from seisline.errors import InputError
 from seisline.files import write_json
+from seisline.frames import unstuff
 from seisline.network.model import Network
-from seisline.receive.lines.frames import unstuff
 from seisline.receive.receiver import Schedule
-from seisline.store.capture import CARD_PREFIX, CaptureReader, Settings, capture_files
+from seisline.recorder.capture import CARD_PREFIX, CaptureReader, Settings, capture_files
+from seisline.recorder.clock import ClockReading
 from seisline.store.card_files import CardFiles
 from seisline.store.folder_lock import FolderInUse, lock_folder
 from seisline.store.merging import folder_around, merge_days
 from seisline.timing.floor import LONGEST_REACH_S
-from seisline.timing.host_clock import ClockReading, HostClock
+from seisline.timing.host_clock import HostClock
 from seisline.utc import SECOND
 
 Progress = Callable[[float, float], None]

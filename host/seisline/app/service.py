@@ -1,45 +1,46 @@
-"""The receiver on real ports."""
+"""The receiver of `run`: it follows the capture that the recorder writes."""
 
 import gc
 import json
 import logging
 import math
-import resource
 import shutil
-import sys
 import threading
-from collections import deque
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from operator import methodcaller
 from pathlib import Path
 from typing import Any
 
-from seisline.app import systemd
 from seisline.app.memory import give_back_memory
 from seisline.app.out_folder import no_longer_a_simulation
-from seisline.app.outlets import Outlets
-from seisline.app.pipeline import open_pipeline
-from seisline.app.replay import take_inbox, unfiled_captures, unfiled_entries
-from seisline.data.folder import OutFolder
+from seisline.app.outlets import feeds
+from seisline.app.pipeline import Pipeline
+from seisline.app.replay import CaptureFollower, take_inbox
+from seisline.app.supervisor import Job
+from seisline.data.folder import OutFolder, network_in
 from seisline.data.status import Fault, Status, headline
 from seisline.errors import InputError
 from seisline.files import write_whole
 from seisline.health.alerts.alerter import Alerter
+from seisline.health.alerts.sender import load_senders
+from seisline.live import LiveFolder
+from seisline.network.keys import load_keys
+from seisline.network.load import load_network
 from seisline.network.model import Network
 from seisline.receive.downlink.dispatcher import Dispatcher
-from seisline.receive.downlink.orders import ORDER_NAMES
 from seisline.receive.downlink.updates import Updates
-from seisline.receive.lines.ports import Ports
 from seisline.receive.neighbours.stage import Neighbours
 from seisline.receive.receiver import Schedule
-from seisline.store import spool
-from seisline.store.capture import Entry
-from seisline.store.capture_thread import CaptureThread
+from seisline.receive.recorder_link import RecorderLink
+from seisline.recorder.clock import steady_ns
+from seisline.recorder.storage import Progress
+from seisline.store.commands import claim_commands, reply
 from seisline.store.retention import apply_retention
 from seisline.store.update_plan import UpdateFiles
-from seisline.timing.kernel_clock import steady_ns
+from seisline.stream import Listener
 from seisline.utc import SECOND
 
 log = logging.getLogger("seisline")
@@ -48,6 +49,8 @@ Keys = dict[str, bytes]
 _SCHEDULE = Schedule(None, deliver_every_s=0.5, unattended=True)
 _LOOP_S = 0.05
 _FIRST_MIGRATION_S = 30.0  # a larger folder is migrated between the live samples
+_LAST_BYTES_S = 3.0  # for a recorder that has been told to stop too
+_RESTART_SHOWN_S = 120.0
 _LOW_DISK_BYTES = 100_000_000
 
 
@@ -55,81 +58,96 @@ def _steady() -> float:
     return steady_ns() / SECOND
 
 
+def load_settings(network_file: Path, keys_file: Path | None) -> tuple[Network, Keys]:
+    network = load_network(network_file)
+    load_senders(network)  # so that a bad URL is refused now, and not found out by a message that never comes
+    return network, load_keys(network, keys_file)
+
+
+def receive(out: Path, stop: threading.Event, reloads: threading.Event) -> None:
+    gc.set_threshold(20_000)  # as for every command
+    live = LiveFolder(out)
+    job: Job = live.get(live.job)
+    load = partial(load_settings, job.network_file, job.keys_file)
+    try:
+        network, keys = load()
+    except InputError:  # it has been edited since `run` began; the reload says what is wrong
+        network, keys = network_in(out), {}
+        reloads.set()
+    listeners = feeds(network, out, ring=job.seedlink is not None or bool(job.datalink), page=job.web is not None)
+    Service(network, out, listeners, load, keys, reloads).run(stop)
+
+
 class Service:
     def __init__(
-        self, network: Network, out: Path, outlets: Outlets, load: Callable[[], tuple[Network, Keys]], keys: Keys
+        self,
+        network: Network,
+        out: Path,
+        listeners: Mapping[str, Listener],
+        load: Callable[[], tuple[Network, Keys]],
+        keys: Keys,
+        reloads: threading.Event | None = None,
     ) -> None:
-        """`load` reads the network file and the keys again."""
+        """The folder is locked, and its live folder is ready. `load` reads the network file and the keys again."""
         self.network = network
-        self._out = out
-        self._outlets = outlets
-        self._load = load
         self.keys = UpdateFiles(out).present_keys(keys)
-        self._arrived: deque[tuple[list[Entry], int]] = deque()
+        self.reloads = reloads or threading.Event()
+        self._out, self._live = out, LiveFolder(out)
+        self._listeners, self._load = listeners, load
+        self._recorder = RecorderLink(self._live)
+        self._progress = Progress()
         self._neighbours = Neighbours(out)
-        self._wants_reload = False
         self._refused: list[Fault] = []
         self._migration_waits: list[Fault] = []
         self._inbox: Iterator[None] = iter(())
         self._due: dict[Callable[[], None], float] = {}
         self._logged_alarms: set[tuple[str, str]] = set()
-
-    def request_reload(self) -> None:
-        """Safe in a signal handler."""
-        self._wants_reload = True
+        if self.reloads.is_set():  # the recorder goes on with what it has
+            self._recorder.keep_wiring()
+        else:
+            self._recorder.set_network(network, self.keys)
 
     def run(self, stop: threading.Event) -> Status:
-        # The thread that stamps arrivals must not wait long for its turn.
-        sys.setswitchinterval(0.0005)
-        with suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
-        alerts = {"alerts": Alerter(self.network, self._out)}
-        with open_pipeline(self.network, self._out, _SCHEDULE, self._outlets, alerts) as self._pipeline:
+        listeners = {**self._listeners, "alerts": Alerter(self.network, self._out)}
+        self._pipeline = Pipeline(self.network, self._out, _SCHEDULE, listeners)
+        receiver = self._receiver = self._pipeline.receiver
+        self._live.beat("receiver")
+        with suppress(OSError):
             no_longer_a_simulation(self._out)
-            receiver = self._receiver = self._pipeline.receiver
-            with suppress(OSError):  # room for what the replay will archive
-                apply_retention(self._out, self.network.receiver, None)
-            mark = receiver.replay_from()
-            old_captures = unfiled_captures(self._out, mark)
-            gc.freeze()  # the libraries stay, and a collection that looked through them would hold up the ports
-            self._capture = CaptureThread(OutFolder(self._out).capture)
-            self._ports = Ports(self.network, self.keys, self._deliver)
-            self._capture.thread.start()
-            self._ports.thread.start()
-            try:
-                systemd.notify("READY=1")
-                self._migrate(_FIRST_MIGRATION_S)
-                for count, entry in enumerate(unfiled_entries(old_captures, mark)):
-                    self._survive(receiver.take, entry)
-                    if count % 500 == 0:
-                        receiver.consumers.catch_up()
-                        systemd.notify("WATCHDOG=1")
-                self._serve(stop)
-            finally:
-                systemd.notify("STOPPING=1")
-                self._ports.close()
-                self._capture.close()
-                self._neighbours.close()
-            self._take_arrivals()
-            receiver.reporter.notice("", "receiver-stopped", "the receiver stopped")
-            receiver.close()
-            status = self._status()
-            self._write_status(status)
-            self._pipeline.write_summary(status, "run")
-            return status
+            apply_retention(self._out, self.network.receiver, None)  # room for what the replay will archive
+        self._migrate(_FIRST_MIGRATION_S)
+        self._follower = CaptureFollower([OutFolder(self._out).capture, self._live.capture], receiver.replay_from())
+        try:
+            self._serve(stop)
+        finally:
+            self._neighbours.close()
+        deadline = time.monotonic() + _LAST_BYTES_S
+        while not self._follow().ended and time.monotonic() < deadline:
+            time.sleep(_LOOP_S)
+        receiver.reporter.notice("", "receiver-stopped", "the receiver stopped")
+        receiver.close()
+        status = self._status()
+        self._write_status(status)
+        self._pipeline.write_summary(status, "run")
+        return status
 
-    def _deliver(self, entries: list[Entry], complete_ns: int) -> None:
-        self._capture.add(entries)
-        self._arrived.append((entries, complete_ns))
-
-    def _take_arrivals(self) -> None:
-        for _ in range(len(self._arrived)):
-            entries, complete_ns = self._arrived.popleft()
-            for entry in entries:
-                self._survive(self._receiver.take, entry)
-            self._survive(self._receiver.advance, complete_ns / SECOND)
+    def _follow(self) -> Progress:
+        """Until it has caught up with the recorder, so that no delay of its own is taken for a silence."""
+        receiver, count = self._receiver, math.inf
+        while count > 10_000:
+            progress: Progress = self._live.get(self._live.progress, Progress())
+            count = 0
+            for count, entry in enumerate(self._follower.entries(progress.serial), 1):
+                self._survive(receiver.take, entry)
+                if count % 2000 == 0:
+                    receiver.consumers.catch_up()
+                    self._live.beat("receiver")
+        if progress.complete_ns:
+            self._survive(receiver.advance, progress.complete_ns / SECOND)
         for block in self._neighbours.blocks():
-            self._receiver.consumers.tell(methodcaller("on_neighbour_block", block))
+            receiver.consumers.tell(methodcaller("on_neighbour_block", block))
+        self._progress = progress
+        return progress
 
     def _survive(self, step: Callable[[Any], None], argument: object) -> None:
         """A restart would replay the entry that broke it, for ever. Going on keeps the capture, and the other lines."""
@@ -141,25 +159,20 @@ class Service:
                 log.exception("%s", cause)
 
     def _serve(self, stop: threading.Event) -> None:
-        while not self._arrived and self._ports.thread.is_alive():
-            stop.wait(_LOOP_S)
-        self._take_arrivals()
+        while not self._follow().complete_ns and not stop.wait(_LOOP_S):
+            self._live.beat("receiver")
         self._receiver.reporter.notice("", "receiver-started", "the receiver started")
         self._neighbours.set_network(self.network)
-        dispatcher = self._dispatcher = Dispatcher(self._receiver, self.keys)
+        dispatcher = self._dispatcher = Dispatcher(self._receiver, self.keys, self._recorder)
         updates = Updates(self._receiver, dispatcher, self, self._out)
         while not stop.wait(_LOOP_S):
-            if not (self._ports.thread.is_alive() and self._capture.thread.is_alive()):
-                raise RuntimeError("a thread of the receiver has died")
-            self._take_arrivals()
-            if self._wants_reload:
-                self._wants_reload = False
+            self._follow()
+            if self.reloads.is_set():
+                self.reloads.clear()
                 self.reload()
             self._survive(Updates.step, updates)
             self._every(0.25 if dispatcher.updating else 1.0, self._talk)
-            for line in dispatcher.lines:
-                if data := dispatcher.next_bytes(line, _steady):
-                    self._ports.write(line, data)
+            self._recorder.flush()
             self._every(max(2.0, len(self.network.stations) / 100), self._report)
             self._every(10.0, give_back_memory)
             self._every(600.0, self._keep_house)
@@ -185,15 +198,9 @@ class Service:
         self._inbox = take_inbox(self._receiver, self._out)
 
     def _talk(self) -> None:
-        systemd.notify("WATCHDOG=1")
-        for reply_path, request in spool.claim_commands(self._out):
-            if _is_well_formed(request):
-                reply = partial(spool.reply, reply_path)
-                self._dispatcher.command(
-                    request["station"], request["order"], request["arguments"], request["timeout_s"], reply
-                )
-            else:
-                spool.reply(reply_path, "not sent: the request is malformed")
+        self._live.beat("receiver")
+        for each in claim_commands(self._out):
+            self._dispatcher.command(*each[1:5], partial(reply, self._out, each))
         self._dispatcher.plan(self._receiver.now)
 
     def reload(self) -> Callable[[], None]:
@@ -218,17 +225,20 @@ class Service:
 
     def keys_changed(self) -> None:
         self.keys = UpdateFiles(self._out).present_keys(self.keys)
-        self._ports.set_network(self.network, self.keys)
+        self._recorder.set_network(self.network, self.keys)
         self._dispatcher.reload(self.keys)
 
     def _status(self) -> Status:
         faults = self._refused + self._migration_waits + self._neighbours.faults()
-        if self._capture.problem:
-            faults.append(Fault("", "disk", f"the capture cannot be written: {self._capture.problem}"))
+        faults += self._live.get(self._live.server_faults, [])
+        restarts = self._live.get(self._live.restarts, {}).values()
+        faults += [Fault("", "restart", cause) for at, cause in restarts if time.monotonic() - at < _RESTART_SHOWN_S]
+        if self._progress.problem:
+            faults.append(Fault("", "disk", f"the capture cannot be written: {self._progress.problem}"))
         with suppress(OSError):
             if (free := shutil.disk_usage(self._out).free) < _LOW_DISK_BYTES:
                 faults.append(Fault("", "disk-low", f"only {free // 1_000_000} MB of the disk is free"))
-        return self._pipeline.status(faults, self._ports.problems(), self._neighbours.statuses())
+        return self._pipeline.status(faults, self._live.get(self._live.problems, {}), self._neighbours.statuses())
 
     def _report(self) -> None:
         status = self._status()
@@ -257,16 +267,3 @@ class Service:
             self._pipeline.write_clocks()
         except OSError as error:
             log.warning("%s: %s", error.filename or self._out, error.strerror)
-
-
-def _is_well_formed(request: dict[str, Any]) -> bool:
-    arguments = request.get("arguments")
-    return (
-        isinstance(request.get("station"), str)
-        and isinstance(request.get("order"), int)
-        and request["order"] in ORDER_NAMES
-        and isinstance(request.get("timeout_s"), int | float)
-        and isinstance(arguments, list)
-        and len(arguments) <= 4
-        and all(isinstance(value, int) and 0 <= value < 1 << 28 for value in arguments)
-    )

@@ -13,15 +13,17 @@ from seisline.network.budget import capacity
 from seisline.network.keys import new_keys
 from seisline.network.model import Network
 from seisline.receive.downlink.dispatcher import Dispatcher
-from seisline.receive.lines.stamper import Stamper
 from seisline.receive.receiver import Schedule
+from seisline.receive.recorder_link import wiring_of
+from seisline.recorder.capture import Arrival, CaptureWriter, Entry, Settings
+from seisline.recorder.clock import ClockReading
+from seisline.recorder.downlinks import Downlinks
+from seisline.recorder.stamper import Stamper
 from seisline.sim.scenario import Command, Scenario
 from seisline.sim.timing_check import TimingCheck
 from seisline.sim.truth import Spread
 from seisline.sim.world import World
-from seisline.store.capture import Arrival, CaptureWriter, Entry, Settings
 from seisline.stream import Listener
-from seisline.timing.host_clock import ClockReading
 from seisline.utc import SECOND, format_time
 
 _NO_OUTLETS = Outlets()
@@ -69,9 +71,10 @@ class Simulation:
         ) as self.pipeline:
             self._receiver = self.pipeline.receiver
             self._receiver.migrate()
-            self._dispatcher = Dispatcher(self._receiver, self._keys)
-            self._capture = CaptureWriter(OutFolder(self._out).capture, durable=False)
+            self._capture = CaptureWriter(OutFolder(self._out).capture)
             host_boot = f"simulation {world.ground.start_ns} {self._scenario.seed}"
+            self._downlinks = Downlinks(host_boot, wiring_of(self.network, self._keys).wires)
+            self._dispatcher = Dispatcher(self._receiver, self._keys, self._downlinks)
             self._take(Settings(self._steady_ns(0.0), host_boot, list(self.network.lines), self.network.text))
             self._host_step(0.0)
             for order in self._scenario.orders:
@@ -164,8 +167,8 @@ class Simulation:
             self._dispatcher.plan(steady_ns / SECOND)
             for line in self._stampers:
                 self._read(now, line, b"")
-        for line in self._dispatcher.lines:
-            if data := self._dispatcher.next_bytes(line, lambda: steady_ns / SECOND):
+        for line in self._downlinks.lines:
+            if data := self._downlinks.next_bytes(line, lambda: steady_ns / SECOND):
                 self.world.host_lines[line].send(now, data)
         self.world.agenda.add(now + _HOST_STEP_S, self._host_step)
 

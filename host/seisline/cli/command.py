@@ -12,7 +12,7 @@ from seisline.errors import InputError
 from seisline.network.calibrations import SIGNALS, coil_signal
 from seisline.network.model import Station
 from seisline.receive.filing.assembly import gains_of
-from seisline.store.spool import send_command
+from seisline.store.commands import send_command
 from seisline_fw.wire import messages
 
 _ORDERS = {
@@ -77,7 +77,7 @@ def command(
             raise InputError(f"calibrate: {error}") from None
     elif value and (order, value) != ("calibrate", "stop"):
         raise InputError(f"{order}: {value!r} is not understood; see `seisline command --help`")
-    result = send_command(out, station.name, _ORDERS[order], arguments, timeout)["result"]
+    result = send_command(out, station.name, _ORDERS[order], arguments, timeout)
     if as_json:
         print_json({"station": station.name, "order": order, "result": result})
     else:

@@ -11,12 +11,12 @@ from seisline.app.out_folder import prepare_for_simulation
 from seisline.app.outlets import Outlets
 from seisline.app.pictures import draw_clocks, draw_records
 from seisline.app.simulation import Simulation
+from seisline.app.terminal import log_to_terminal, stop_on_signals
 from seisline.cli.shared.event_table import print_events
 from seisline.cli.shared.options import example, json_option
 from seisline.cli.shared.outlet_options import outlet_options
 from seisline.cli.shared.output import print_json
 from seisline.cli.shared.progress import progress_of
-from seisline.cli.shared.serving import log_to_terminal, stop_on_signals
 from seisline.cli.shared.summaries import print_simulation
 from seisline.data.catalogue import list_events
 from seisline.data.folder import OutFolder

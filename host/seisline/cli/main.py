@@ -8,7 +8,7 @@ import sys
 import click
 
 from seisline import __version__
-from seisline.errors import InputError
+from seisline.errors import REFUSED, InputError, refusal
 
 # By job. Each is `command` in the module of the same name.
 _GROUPS = {
@@ -78,13 +78,11 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> object:
         try:
             return super().invoke(ctx)
-        except InputError as error:
-            click.echo("\n".join(f"seisline: {line}" for line in str(error).split("\n")), err=True)
         except BrokenPipeError:
             raise
-        except OSError as error:
-            click.echo(f"seisline: {error.filename or 'error'}: {error.strerror or error}", err=True)
-        ctx.exit(2)
+        except (InputError, OSError) as error:
+            click.echo(refusal(error), err=True)
+        ctx.exit(REFUSED)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -99,7 +97,7 @@ def cli() -> None:
 
 
 def main() -> None:
-    # The arrays here are small: a pool of spinning threads only takes the processor from the ports.
+    # The arrays here are small: a pool of spinning threads only wastes the processor.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Frames make many short-lived objects and few cycles, so the usual collections cost much and find little.
     gc.set_threshold(20_000)

@@ -12,7 +12,7 @@ from seisline.cli.shared.output import print_json
 from seisline.field.description import describe
 from seisline.field.diagnosis import diagnose
 from seisline.field.ports import open_port, read_waiting
-from seisline.receive.lines.frames import FrameLine
+from seisline.frames import FrameLine
 
 _KEPT_BYTES = 65_536
 _KEPT_FRAMES = 10_000

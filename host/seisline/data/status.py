@@ -2,10 +2,13 @@
 
 import re
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pydantic import TypeAdapter
 
 STATUS_VERSION = 1
-CLOCKS_VERSION = 1  # of the history of the stations' clocks
 
 
 @dataclass(slots=True)
@@ -136,6 +139,18 @@ class Status:
         for key, nodes in (("stations", self.stations), ("concentrators", self.concentrators)):
             document[key] = {name: _fields(node) | {"clock": _fields(node.clock)} for name, node in nodes.items()}
         return document
+
+
+def status_from_json(document: bytes | dict[str, Any]) -> Status:
+    """Of any release. Raises ValueError."""
+    return _adapter().validate_json(document) if isinstance(document, bytes) else _adapter().validate_python(document)
+
+
+@cache
+def _adapter() -> "TypeAdapter[Status]":
+    from pydantic import TypeAdapter
+
+    return TypeAdapter(Status)
 
 
 def headline(node: str, message: str) -> str:

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from seisline.frames import Frame, rows
 from seisline.network.channels import channels_of
-from seisline.receive.lines.frames import Frame, rows
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import messages
 from seisline_fw.wire.layouts import Layout

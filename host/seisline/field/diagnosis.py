@@ -4,7 +4,7 @@ import re
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from seisline.receive.lines.frames import FrameLine
+from seisline.frames import FrameLine
 from seisline_fw.wire.frame import LEAST_BYTES
 from seisline_fw.wire.words import id_in
 

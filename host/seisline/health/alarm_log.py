@@ -12,13 +12,13 @@ from seisline.data.folder import OutFolder
 from seisline.data.series import EARLIEST_NS
 from seisline.data.status import Alarm
 from seisline.errors import InputError
-from seisline.files import Row, append_rows, read_json, read_rows_from, write_json
+from seisline.files import Row, append_rows, read_rows_from
 from seisline.health.findings import Key
+from seisline.store.state import read_note, write_note
 from seisline.utc import DAY, SECOND, format_time, parse_time
 
 _UPDATE_NS = 3600 * SECOND
 _MOST_UNWRITTEN = 20_000
-_CHECKPOINT_VERSION = 1
 _CHECKPOINT_AGE_NS = 8 * DAY  # so that it serves a report of the last week
 _CHECKED_BYTES = 1024
 _NEEDED = ("event", "time")
@@ -73,7 +73,7 @@ def read_past(out: Path, as_of_ns: int | None = None, from_ns: int | None = None
         with suppress(*_DAMAGED):
             _replay(row, past, raised, as_of_ns)
     with suppress(KeyError, InputError):
-        heartbeat = read_json(OutFolder(out).heartbeat, LOG_VERSION)
+        heartbeat = read_note(out, "heartbeat", {})
         _extend_run(past, parse_time(heartbeat["time"]))
         past.running = heartbeat["running"]
     return past
@@ -93,20 +93,19 @@ def move_checkpoint(folder: OutFolder, now_ns: int) -> None:
     if place > checkpoint.place:
         ended = {alarm.key: alarm for alarm in past.alarms if alarm.until_ns and alarm.lasting}
         document = {
-            "version": _CHECKPOINT_VERSION,
             "place": place,
             "check": _check_before(folder.alarm_log, place),
             "newest_ns": max([newest_ns, *(alarm.until_ns for alarm in past.alarms if alarm.until_ns)]),
             "alarms": [astuple(each) for each in past.alarms if each.until_ns is None or ended.get(each.key) is each],
             "runs": past.runs,
         }
-        write_json(folder.alarm_checkpoint, document)
+        write_note(folder.root, "alarm-checkpoint", document)
 
 
 def _read_checkpoint(folder: OutFolder) -> _Checkpoint:
     """One that is missing, damaged or of another log is the start of the log."""
     with suppress(InputError, OSError, KeyError, TypeError, ValueError):
-        stored = read_json(folder.alarm_checkpoint, _CHECKPOINT_VERSION)
+        stored = read_note(folder.root, "alarm-checkpoint", {})
         if stored["check"] == _check_before(folder.alarm_log, stored["place"]):
             alarms = [AlarmPeriod(Key(*key), *rest) for key, *rest in stored["alarms"]]
             runs = [(int(start_ns), int(end_ns)) for start_ns, end_ns in stored["runs"]]
@@ -185,8 +184,8 @@ class AlarmLog:
             append_rows(self._folder.alarm_log, rows, durable=self._durable)
             for _ in rows:
                 self._unwritten.popleft()
-        heartbeat = {"version": LOG_VERSION, "time": format_time(time_ns), "running": running}
-        write_json(self._folder.heartbeat, heartbeat, durable=self._durable)
+        heartbeat = {"time": format_time(time_ns), "running": running}
+        write_note(self._folder.root, "heartbeat", heartbeat, durable=self._durable)
         if time_ns // DAY != self._checkpoint_day:
             self._checkpoint_day = time_ns // DAY
             with suppress(InputError):  # the monitor has said that the log cannot be read

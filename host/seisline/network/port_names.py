@@ -1,4 +1,4 @@
-"""Whether a port's name is one that pyserial could open, or one at which nodes dial in; and why it failed."""
+"""Whether a port's name is one that pyserial could open, or one at which nodes dial in."""
 
 import pkgutil
 import re
@@ -40,12 +40,3 @@ def _has_address(url: str) -> bool:
         return bool(address.hostname and address.port)
     except ValueError:
         return False
-
-
-def port_failure(error: Exception) -> str:
-    """For the usual causes, pyserial's own text names the port twice and hides the cause."""
-    if isinstance(error.__context__, BlockingIOError):
-        return "another program is using it, perhaps the receiver"
-    if isinstance(error.__context__, FileNotFoundError | PermissionError):
-        return str(error.__context__.strerror)
-    return str(getattr(error, "strerror", None) or error)

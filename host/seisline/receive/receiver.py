@@ -16,18 +16,18 @@ from typing import Any
 
 from seisline.data.folder import OutFolder
 from seisline.data.status import Status
+from seisline.frames import parse
 from seisline.network.model import Network
 from seisline.receive.boots.stage import Boots
 from seisline.receive.filing.clocks import Clocks
 from seisline.receive.filing.live import REPAIR_S, Live
 from seisline.receive.filing.settled import ALL_BOOTS, Settled, Share
 from seisline.receive.guard import Consumers
-from seisline.receive.lines.frames import parse
 from seisline.receive.lines.stage import Lines
 from seisline.receive.reporter import Reporter
 from seisline.receive.status import StatusMaker
+from seisline.recorder.capture import Arrival, CardFrame, Entry, Settings
 from seisline.store.archive import Archive
-from seisline.store.capture import Arrival, CardFrame, Entry, Settings
 from seisline.store.ledger import Ledger
 from seisline.store.migration import Migration
 from seisline.stream import Listener

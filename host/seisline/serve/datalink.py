@@ -9,30 +9,30 @@ from datalink_client import DataLink, DataLinkError
 
 from seisline.data.miniseed import source_id
 from seisline.data.status import Fault
-from seisline.errors import InputError
-from seisline.files import read_json, write_json
 from seisline.network.channels import HEALTH_LOCATION
 from seisline.serve.address import Address, format_address
-from seisline.serve.ring import Ring
+from seisline.serve.ring import RingReader
 from seisline.serve.text import printable
+from seisline.store.state import read_note, write_note
 
-STATE_VERSION = 1
 # The server handles writes in order, so acknowledging the last of a batch vouches for all of it. To wait for each
 # would limit a link with a 50 ms round trip to 20 records a second.
 BATCH = 64
 _TIMEOUT_S = 10.0
 _POLL_S = 0.2
 _LONGEST_RETRY_S = 10.0
+_SAVE_S = 10.0
 _LOSS_SHOWN_S = 3600.0
 
 
 class DataLinkSender:
-    def __init__(self, ring: Ring, address: Address, state_file: Path) -> None:
+    def __init__(self, ring: RingReader, address: Address, out: Path) -> None:
         self._ring = ring
         self._address = address
         self._server = format_address(address)
-        self._state_file = state_file
-        self._next = self._saved_place()
+        self._out = out
+        self._next = self._saved = self._saved_place()
+        self._saved_at = 0.0
         self._trouble: str | None = None
         self._lost_at: float | None = None
         self._closing = threading.Event()
@@ -51,6 +51,7 @@ class DataLinkSender:
         self._closing.set()
         if self._thread.is_alive():
             self._thread.join(3)
+        self._save()
 
     def faults(self) -> list[Fault]:
         faults = []
@@ -63,10 +64,7 @@ class DataLinkSender:
 
     def _saved_place(self) -> int | None:
         """None sends the whole ring: a record sent twice does less harm than one never sent."""
-        try:
-            state = read_json(self._state_file, STATE_VERSION)
-        except InputError:
-            return None
+        state = read_note(self._out, "datalink", {})
         place = state.get("next")
         same = (state.get("ring"), state.get("server")) == (self._ring.identity, self._server)
         return min(place, self._ring.end) if same and isinstance(place, int) else None
@@ -89,6 +87,7 @@ class DataLinkSender:
             while self.backlog and not self._closing.is_set():
                 self._send_batch(link)
             self._trouble = None
+            self._save(_SAVE_S)
             self._closing.wait(_POLL_S)
         deadline = time.monotonic() + 2
         while self.backlog and time.monotonic() < deadline:
@@ -104,6 +103,11 @@ class DataLinkSender:
             link.write(f"{source_id(slot.id)}/MSEED", *times, slot.data, ack=slot is slots[-1])  # type: ignore[call-overload]
         self._next = after
         self._trouble = None
-        state = {"version": STATE_VERSION, "ring": self._ring.identity, "server": self._server, "next": after}
-        with contextlib.suppress(OSError):  # a full disk must not stop the one copy that is leaving the machine
-            write_json(self._state_file, state, durable=False)
+        self._save(_SAVE_S)
+
+    def _save(self, after_s: float = 0.0) -> None:
+        if self._next != self._saved and time.monotonic() >= self._saved_at + after_s:
+            self._saved_at, place = time.monotonic(), self._next
+            with contextlib.suppress(OSError):  # a full disk must not stop the one copy that is leaving the machine
+                write_note(self._out, "datalink", {"ring": self._ring.identity, "server": self._server, "next": place})
+                self._saved = place

@@ -1,6 +1,5 @@
 """The least and greatest count in each step of time: all that a drawn trace needs."""
 
-import threading
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -8,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seisline.data.miniseed import Segment
-from seisline.data.series import Block, ChannelId, Samples
+from seisline.data.series import Block, Samples
 from seisline.interpolation import Values
-from seisline.utc import SECOND
 
 
 @dataclass(slots=True)
@@ -60,46 +58,3 @@ class Envelope:
             samples, steps = segment.samples[: firsts[used[-1] + 1]], first_step + used
             self.low[steps] = np.fmin(self.low[steps], np.minimum.reduceat(samples, firsts[used]))
             self.high[steps] = np.fmax(self.high[steps], np.maximum.reduceat(samples, firsts[used]))
-
-    def merge(self, finer: "Envelope") -> None:
-        self.add(finer.start_ns, finer.step_ns, finer.low, finer.high)
-        self.rate = self.rate or finer.rate
-
-    def move(self, steps: int) -> None:
-        """Look that many steps later."""
-        self.start_ns += steps * self.step_ns
-        for values in (self.low, self.high):
-            values[:-steps] = values[steps:]
-            values[-steps:] = np.nan
-
-
-class LiveEnvelopes:
-    """The last minutes of every channel, in fixed memory."""
-
-    _SLACK_NS = 30 * SECOND  # room ahead of the newest sample, so that the arrays seldom move
-
-    def __init__(self, span_s: float, step_ns: int) -> None:
-        self.step_ns = step_ns
-        self._steps = (round(span_s * SECOND) + self._SLACK_NS) // step_ns
-        self._channels: dict[ChannelId, Envelope] = {}
-        self._lock = threading.Lock()  # held only to copy one small array
-
-    def add(self, block: Block) -> None:
-        with self._lock:
-            recent = self._channels.get(block.id)
-            # A live block from before all that is held means that the clock was set back.
-            if recent is None or (block.end_ns < recent.start_ns and not block.late):
-                last_step = (block.end_ns + self._SLACK_NS) // self.step_ns
-                recent = Envelope.empty((last_step - self._steps) * self.step_ns, self.step_ns, self._steps)
-                self._channels[block.id] = recent
-            elif block.end_ns >= recent.end_ns:
-                recent.move((block.end_ns + self._SLACK_NS - recent.end_ns) // self.step_ns)
-            recent.add_blocks([block])
-
-    def copy_into(self, target: Envelope, channel: ChannelId) -> None:
-        with self._lock:
-            recent = self._channels.get(channel)
-            if recent is None:
-                return
-            copy = Envelope(recent.start_ns, recent.step_ns, recent.low.copy(), recent.high.copy(), recent.rate)
-        target.merge(copy)

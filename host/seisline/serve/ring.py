@@ -45,20 +45,17 @@ class _Segment(NamedTuple):
     end: int
 
 
-class Ring:
-    """One thread appends; any may read."""
+class RingReader:
+    """Any thread of any process may read. `refresh` finds what has been added since."""
 
-    def __init__(self, folder: Path, size_bytes: int) -> None:
+    def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._most_slots = max(size_bytes // _SLOT_BYTES, _SEGMENTS)
-        self._file: BinaryIO | None = None
         self.identity = self._read_identity()
+        self.refresh()
+
+    def refresh(self) -> None:
         # Replaced whole, never changed, so readers need no lock.
         self._segments = tuple(sorted(self._find_segments()))
-        self._in_use = folder / "in-use"
-        self._next = self.end + (_SKIP_AFTER_CRASH if self._in_use.exists() else 0)
-        self._in_use.touch()
-        self._trim()
 
     @property
     def first(self) -> int:
@@ -71,30 +68,6 @@ class Ring:
         """One more than the sequence number of the newest record."""
         segments = self._segments
         return segments[-1].end if segments else 1
-
-    def append(self, records: Sequence[Record]) -> None:
-        """All of them or, with an OSError, none."""
-        if not records:
-            return
-        pending = memoryview(b"".join(map(_pack, records)))
-        older, first = self._segments, self._next
-        if older and older[-1].end == self._next and self._next - older[-1].first < self._most_slots // _SEGMENTS:
-            older, first = older[:-1], older[-1].first
-        else:
-            self._close_file()
-        if self._file is None:
-            self._path(first).touch()
-            self._file = self._path(first).open("r+b", buffering=0)
-        offset = self._file.seek((self._next - first) * _SLOT_BYTES)
-        try:
-            while pending:
-                pending = pending[self._file.write(pending) :]
-        except OSError:
-            self._file.truncate(offset)
-            raise
-        self._next += len(records)
-        self._segments = (*older, _Segment(first, self._next))
-        self._trim()
 
     def read(self, sequence: int, most: int) -> tuple[list[Slot], int]:
         """Up to `most` records from `sequence` on, and where to read next. Lost or damaged slots are passed over."""
@@ -122,20 +95,6 @@ class Ring:
             slots, sequence = self.read(sequence, min(1024, end - sequence))
             yield from (Record(slot.id, slot.start_ns, slot.end_ns, slot.data) for slot in slots)
 
-    def close(self) -> None:
-        # If the disk fails here, the mark stays, and the next start treats this as a crash.
-        with contextlib.suppress(OSError):
-            if self._file is not None:
-                os.fsync(self._file.fileno())
-            if self._next == self.end:
-                self._in_use.unlink()
-        self._close_file()
-
-    def _close_file(self) -> None:
-        if self._file is not None:
-            self._file.close()
-            self._file = None
-
     def _path(self, first: int) -> Path:
         return self._folder / f"{first:016d}.ring"
 
@@ -151,11 +110,63 @@ class Ring:
 
     def _find_segments(self) -> Iterator[_Segment]:
         for path in self._folder.iterdir():
-            if re.fullmatch(r"[0-9]{16}\.ring", path.name):
-                if slots := path.stat().st_size // _SLOT_BYTES:
+            with contextlib.suppress(FileNotFoundError):  # the writer has just dropped it
+                if re.fullmatch(r"[0-9]{16}\.ring", path.name) and (slots := path.stat().st_size // _SLOT_BYTES):
                     yield _Segment(int(path.stem), int(path.stem) + slots)
-                else:
-                    path.unlink()
+
+
+class Ring(RingReader):
+    """One thread appends."""
+
+    def __init__(self, folder: Path, size_bytes: int) -> None:
+        super().__init__(folder)
+        self._most_slots = max(size_bytes // _SLOT_BYTES, _SEGMENTS)
+        self._file: BinaryIO | None = None
+        for path in folder.glob("*.ring"):
+            if path.stat().st_size < _SLOT_BYTES:
+                path.unlink()
+        self._in_use = folder / "in-use"
+        self._next = self.end + (_SKIP_AFTER_CRASH if self._in_use.exists() else 0)
+        self._in_use.touch()
+        self._trim()
+
+    def append(self, records: Sequence[Record]) -> None:
+        """All of them or, with an OSError, none."""
+        if not records:
+            return
+        pending = memoryview(b"".join(map(_pack, records)))
+        older, first = self._segments, self._next
+        if older and older[-1].end == self._next and self._next - older[-1].first < self._most_slots // _SEGMENTS:
+            older, first = older[:-1], older[-1].first
+        else:
+            self._close_file()
+        if self._file is None:
+            self._path(first).touch()
+            self._file = self._path(first).open("r+b", buffering=0)
+        offset = self._file.seek((self._next - first) * _SLOT_BYTES)
+        try:
+            while pending:
+                pending = pending[self._file.write(pending) :]
+        except OSError:
+            self._file.truncate(offset)
+            raise
+        self._next += len(records)
+        self._segments = (*older, _Segment(first, self._next))
+        self._trim()
+
+    def close(self) -> None:
+        # If the disk fails here, the mark stays, and the next start treats this as a crash.
+        with contextlib.suppress(OSError):
+            if self._file is not None:
+                os.fsync(self._file.fileno())
+            if self._next == self.end:
+                self._in_use.unlink()
+        self._close_file()
+
+    def _close_file(self) -> None:
+        if self._file is not None:
+            self._file.close()
+            self._file = None
 
     def _trim(self) -> None:
         slots = sum(end - first for first, end in self._segments)

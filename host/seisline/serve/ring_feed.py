@@ -64,6 +64,7 @@ class RingFeed(Listener):
 
     def close(self) -> None:
         self.keep_samples(True)
+        self._ring.close()
 
     def on_samples(self, samples: LiveSamples) -> None:
         for part in (part for series in samples.series for part in self._unsent(series)):

@@ -6,7 +6,7 @@ from itertools import groupby
 from pathlib import Path
 
 from seisline.errors import InputError
-from seisline.store.capture import CARD_PREFIX, SUFFIX, CardFrame, encode_capture
+from seisline.recorder.capture import CARD_PREFIX, SUFFIX, CardFrame, encode_capture
 from seisline_fw.outstation import card
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire.wrap import counter_diff

@@ -26,7 +26,8 @@ def _take(descriptor: int, mode: int) -> bool:
 
 
 @contextmanager
-def lock_folder(out: Path) -> Iterator[None]:
+def lock_folder(out: Path) -> Iterator[int]:
+    """Gives the lock's descriptor. It holds for as long as any process has that open."""
     OutFolder(out).state.mkdir(parents=True, exist_ok=True)
     descriptor = os.open(OutFolder(out).lock, os.O_RDWR | os.O_CREAT, 0o644)
     try:
@@ -36,7 +37,7 @@ def lock_folder(out: Path) -> Iterator[None]:
             time.sleep(0.02)
         else:
             raise FolderInUse(f"{out}: another Seisline is writing to this folder")
-        yield
+        yield descriptor
     finally:
         os.close(descriptor)
 

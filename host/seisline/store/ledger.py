@@ -2,37 +2,16 @@
 
 import json
 import sqlite3
-from contextlib import closing
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from seisline.data.folder import OutFolder
 from seisline.errors import InputError
+from seisline.store.state import get_note, open_state, reading, set_note
 
-LEDGER_VERSION = 1
 MOST_BOOTS_A_STATION = 1000  # that a late frame can still be matched to
 HOLES_KEPT_S = 60 * 86_400
-# These are release 1's names: a life is a boot, floor is `wanted_from`, head is `highest`, and anchors are time marks.
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE notes (name TEXT PRIMARY KEY, value TEXT NOT NULL);
-CREATE TABLE lives (
-    life INTEGER PRIMARY KEY, station INTEGER NOT NULL, boot INTEGER NOT NULL, layout INTEGER NOT NULL,
-    stray_line TEXT NOT NULL, floor INTEGER NOT NULL, head INTEGER NOT NULL,
-    heard_utc_ns INTEGER, heard_host_boot TEXT, heard_steady_s REAL, impostor INTEGER NOT NULL);
-CREATE INDEX lives_by_station ON lives (station, life);
-CREATE TABLE spans (
-    life INTEGER NOT NULL, first INTEGER NOT NULL, end INTEGER NOT NULL, anchors TEXT NOT NULL,
-    PRIMARY KEY (life, first)) WITHOUT ROWID;
-PRAGMA user_version = {LEDGER_VERSION};
-COMMIT;
-"""
-# Release 1 passes over this table, so the version stays.
-_SENT = """
-CREATE TABLE IF NOT EXISTS sent (
-    station TEXT NOT NULL, layout INTEGER NOT NULL, first_ns INTEGER NOT NULL, last_ns INTEGER NOT NULL);
-CREATE INDEX IF NOT EXISTS sent_by_station ON sent (station, last_ns);
-"""
 _SENT_BRIDGE_NS = 3600 * 10**9  # a shorter gap does not begin a new row
 
 
@@ -73,43 +52,25 @@ class Sent(NamedTuple):
 
 def read_sent(out: Path) -> list[Sent]:
     """It only reads, so a receiver may be running. Release 1 kept no such record."""
-    path = OutFolder(out).ledger
-    if not path.is_file():
-        return []
-    try:
-        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as db:
-            if not db.execute("SELECT 1 FROM sqlite_master WHERE name = 'sent'").fetchone():
-                return []
-            return [Sent(*row) for row in db.execute("SELECT * FROM sent ORDER BY station, first_ns")]
-    except sqlite3.Error as error:
-        raise InputError(f"{path}: {error}") from None
+    with suppress(sqlite3.Error), reading(out) as db:
+        return [Sent(*row) for row in db.execute("SELECT * FROM sent ORDER BY station, first_ns")]
+    return []
 
 
 class Ledger:
     """Changes last only once `save` returns."""
 
     def __init__(self, out: Path, *, durable: bool) -> None:
-        path = OutFolder(out).ledger
-        path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            self._db = sqlite3.connect(path)
-            version = self._db.execute("PRAGMA user_version").fetchone()[0]
-            self._db.execute(f"PRAGMA synchronous = {'EXTRA' if durable else 'OFF'}")
-            if version == 0:
-                self._db.executescript(_SCHEMA)
-            if version <= LEDGER_VERSION:
-                self._db.executescript(_SENT)
+            self._db = open_state(out, durable=durable)
         except sqlite3.Error as error:
-            raise InputError(f"{path}: {error}. `seisline decode` rebuilds the archive in a new folder") from None
-        if version > LEDGER_VERSION:
-            raise InputError(f"{path}: format version {version} needs a newer Seisline")
+            raise InputError(f"{OutFolder(out).ledger}: {error}") from None
 
     def note(self, name: str, default: Any = None) -> Any:
-        row = self._db.execute("SELECT value FROM notes WHERE name = ?", (name,)).fetchone()
-        return json.loads(row[0]) if row else default
+        return get_note(self._db, name, default)
 
     def set_note(self, name: str, value: Any) -> None:
-        self._db.execute("REPLACE INTO notes VALUES (?, ?)", (name, json.dumps(value)))
+        set_note(self._db, name, value)
 
     def boots(self) -> list[BootRow]:
         """The newest of each station."""

@@ -9,42 +9,24 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from seisline.recorder.clock import (
+    FREE_RUNNING,
+    KERNEL_BOUND_RATE,
+    STEP_NS,
+    UNSTATED_ERROR_S,
+    ClockReading,
+    unsteered_error,
+)
 from seisline.timing.lower_line import Seconds
 from seisline.utc import DAY, SECOND, parse_time
 
 Times = NDArray[np.int64]
 
 EARLIEST_PLAUSIBLE = parse_time("2025-01-01")  # an unsynchronised clock before this has never been set
-_STEP_NS = 1_000_000
-FREE_RUNNING = 20e-6  # the error of the host's crystal when nothing steers it
 _NEAR_STEP_S = 120.0
 _NEAR_SLEW_S = 180.0
-KERNEL_BOUND_RATE = 500e-6  # at which the kernel's bound on the error grows, whatever the clock really does
-UNSTATED_ERROR_S = 0.010  # taken for a time service that states none: that of a server across the internet
-LONGEST_POLL_S = 2048.0  # systemd-timesyncd's, by default
 _UNKNOWN_S = 1.0
 _MOST_PERIODS = 5000
-
-
-class ClockReading(NamedTuple):
-    steady_ns: int
-    utc_ns: int
-    synchronised: bool
-    error_s: float
-
-    def is_worth_recording(self, last: "ClockReading | None") -> bool:
-        """Whether it is worth recording after that one."""
-        return (
-            last is None
-            or self.steady_ns - last.steady_ns >= 10 * SECOND
-            or self.synchronised != last.synchronised
-            or abs(self.utc_ns - self.steady_ns - last.utc_ns + last.steady_ns) > _STEP_NS
-        )
-
-
-def unsteered_error(since_poll_s: float) -> float:
-    """What a clock has lost since its time service fell silent."""
-    return FREE_RUNNING * max(since_poll_s - LONGEST_POLL_S, 0.0)
 
 
 class Utc(NamedTuple):
@@ -102,12 +84,12 @@ class HostClock:
                 last.end = new.start = leap
                 new.end = max(now, leap)
                 step = 0
-            new.stepped = abs(step) > _STEP_NS and last.synchronised and new.synchronised
+            new.stepped = abs(step) > STEP_NS and last.synchronised and new.synchronised
         for periods in (self._periods, self._trusted) if new.synchronised else (self._periods,):
             periods.append(new)
             if not self._keep_all:
                 del periods[:-_MOST_PERIODS]
-        return step / SECOND if abs(step) > _STEP_NS else 0.0
+        return step / SECOND if abs(step) > STEP_NS else 0.0
 
     def _error_of(self, reading: ClockReading) -> float:
         """Under systemd-timesyncd, release 1 captured the kernel's bound. Its even growth gives it away."""
@@ -165,7 +147,7 @@ class HostClock:
 
 def _leap_moment(last: _Period, now: float, step_ns: int) -> float | None:
     """When the new offset begins to hold, if the step is a leap second: at the true start of the new day."""
-    if abs(abs(step_ns) - SECOND) > 20 * _STEP_NS:
+    if abs(abs(step_ns) - SECOND) > 20 * STEP_NS:
         return None
     midnight = (round(now * SECOND) + last.offset_ns + DAY // 2) // DAY * DAY
     moment = (midnight - last.offset_ns - step_ns) / SECOND

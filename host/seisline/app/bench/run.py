@@ -15,7 +15,9 @@ import numpy as np
 from seisline.app.bench.compare import Comparison, compare
 from seisline.app.bench.rig import Rig, find_micropython
 from seisline.app.outlets import Outlets
+from seisline.app.pipeline import in_one_process
 from seisline.app.service import Service
+from seisline.app.supervisor import recording
 from seisline.data.folder import OutFolder
 from seisline.data.status import Status
 from seisline.errors import InputError
@@ -72,17 +74,17 @@ def run_bench(
         def load() -> tuple[Network, dict[str, bytes]]:
             return rig.on_terminals(load_network(Path(network.source))), keys
 
-        service = Service(rig.on_terminals(network), out, outlets, load, keys)
+        listeners = rig.enter_context(in_one_process(network, out, outlets))
+        service = Service(rig.on_terminals(network), out, listeners, load, keys)
         if threading.current_thread() is threading.main_thread():
-            rig.callback(
-                signal.signal, signal.SIGHUP, signal.signal(signal.SIGHUP, lambda *_: service.request_reload())
-            )
+            rig.callback(signal.signal, signal.SIGHUP, signal.signal(signal.SIGHUP, lambda *_: service.reloads.set()))
         stop = threading.Event()
         with ThreadPoolExecutor(1) as thread:
             receiver = thread.submit(service.run, stop)
             start_nodes = partial(rig.start_nodes, micropython, keys, OutFolder(out).cards)
             try:
-                failures = _conduct(network, rig, service, receiver, start_nodes, duration_s, progress)
+                with recording(out):
+                    failures = _conduct(network, rig, service, receiver, start_nodes, duration_s, progress)
             finally:
                 stop.set()
             receiver.result()

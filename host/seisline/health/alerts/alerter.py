@@ -29,6 +29,9 @@ _LAST_TRY_S = 5.0
 class Alerter(Listener):
     def __init__(self, network: Network, out: Path, steady: Callable[[], float] = time.monotonic) -> None:
         self._out, self._path, self._steady = out, OutFolder(out).alerts, steady
+        with suppress(OSError):  # release 2 kept it with the state, which may now be deleted
+            self._path.parent.mkdir(exist_ok=True)
+            (OutFolder(out).state / self._path.name).rename(self._path)
         self._outboxes: dict[str, Outbox] = {}
         self._saving = Worker("alerts-state", 8, background=True)  # a full or hung disk is itself news
         self._saved: dict[str, Any] = {}

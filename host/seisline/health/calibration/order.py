@@ -9,7 +9,7 @@ from seisline.analysis.calibration.record import CoilRecord
 from seisline.health.calibration.archived import calibration_starts, fast_channels, read_calibration
 from seisline.network.calibrations import CoilSignal
 from seisline.network.model import Network, Station
-from seisline.store.spool import send_command
+from seisline.store.commands import send_command
 from seisline.utc import SECOND
 from seisline_fw.wire.messages import CALIBRATE
 
@@ -33,7 +33,7 @@ def order_calibration(
 ) -> list[CoilRecord]:
     """`waiting` is told how many seconds it will take, once the station has agreed."""
     sent_ns = time.time_ns()
-    outcome = send_command(out, station.name, CALIBRATE, list(signal), ANSWER_S)["result"]
+    outcome = send_command(out, station.name, CALIBRATE, list(signal), ANSWER_S)
     if outcome != "done":
         raise NotCalibrated(f"{station.name} did not calibrate: {outcome}")
     latest_ns = time.time_ns() + 10 * SECOND

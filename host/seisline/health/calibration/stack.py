@@ -10,12 +10,10 @@ from seisline.analysis.calibration.analyse import analyse
 from seisline.analysis.calibration.result import Result
 from seisline.analysis.calibration.verdict import Verdict
 from seisline.data.calibrations import SAME_NS
-from seisline.data.folder import OutFolder
-from seisline.errors import InputError
-from seisline.files import read_json, write_json
+from seisline.data.series import ChannelId
 from seisline.network.tolerances import Tolerances
+from seisline.store.state import read_note, write_note
 
-STACK_VERSION = 1
 Pulse = dict[str, Any]
 
 
@@ -23,7 +21,6 @@ def stack_pulses(out: Path, result: Result, tolerances: Tolerances, *, durable: 
     """Keeps this usable pulse, and gives the result of the fewest latest pulses that settle the verdict."""
     record = result.record
     assert result.gain
-    path = OutFolder(out).pulses / f"{record.channel}.json"
     basis = repr((record.equipment, len(record.drive), float(record.drive[0])))
     newest = {
         "time_ns": record.start_ns,
@@ -32,9 +29,9 @@ def stack_pulses(out: Path, result: Result, tolerances: Tolerances, *, durable: 
         "lead": record.lead,
         "samples": " ".join(map(str, np.rint(record.samples).astype(int))),
     }
-    others = [pulse for pulse in _read(path) if abs(pulse["time_ns"] - record.start_ns) > SAME_NS]
+    others = [pulse for pulse in kept_pulses(out, record.channel) if abs(pulse["time_ns"] - record.start_ns) > SAME_NS]
     kept = sorted([newest, *others], key=lambda pulse: -pulse["time_ns"])[: tolerances.stack_pulses]
-    write_json(path, {"version": STACK_VERSION, "pulses": kept}, durable=durable)
+    write_note(out, f"pulses/{record.channel}", {"pulses": kept}, durable=durable)
     alike = [newest]
     for pulse in (pulse for pulse in kept if pulse["time_ns"] < record.start_ns and pulse["basis"] == basis):
         # Pulses from both sides of a sudden change would stack to a sensor that never was.
@@ -50,11 +47,9 @@ def stack_pulses(out: Path, result: Result, tolerances: Tolerances, *, durable: 
     return best
 
 
-def _read(path: Path) -> list[Pulse]:
-    try:
-        return list(read_json(path, STACK_VERSION)["pulses"])
-    except (InputError, KeyError):
-        return []  # the coming days fill it again
+def kept_pulses(out: Path, channel: ChannelId) -> list[Pulse]:
+    """If they are lost, the coming days bring new ones."""
+    return list(read_note(out, f"pulses/{channel}", {}).get("pulses", ()))
 
 
 def _mean_gain(pulses: list[Pulse]) -> tuple[float, float]:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
 from seisline.data.series import Flag
+from seisline.frames import Frame, rows
 from seisline.network.calibrations import SIGNALS
 from seisline.network.model import DIAL_IN_MARK, Node
 from seisline.ranges import Range
@@ -18,7 +19,6 @@ from seisline.receive.boots.sightings import note_misplaced, take_sighting
 from seisline.receive.boots.states import State
 from seisline.receive.boots.telemetry import health_values
 from seisline.receive.boots.values import Identity, Run
-from seisline.receive.lines.frames import Frame, rows
 from seisline.receive.reporter import Reporter
 from seisline.utc import SECOND
 from seisline_fw.wire import frame as wire

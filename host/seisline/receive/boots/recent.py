@@ -2,11 +2,11 @@
 
 from collections import deque
 
+from seisline.frames import Frame, rows
 from seisline.ranges import Ranges
 from seisline.receive.boots.bodies import Body
 from seisline.receive.boots.counter import BEHIND_S
 from seisline.receive.boots.repair import RepairStream
-from seisline.receive.lines.frames import Frame, rows
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire.layouts import Layout
 from seisline_fw.wire.messages import PARITY_FIELDS, size_of

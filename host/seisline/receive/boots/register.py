@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Container
 
+from seisline.frames import Frame, rows
 from seisline.network.model import Network, Node, Station
 from seisline.ranges import Ranges
 from seisline.receive.boots.boot import Boot, BootKey, ConcentratorBoot, StationBoot
@@ -12,7 +13,6 @@ from seisline.receive.boots.links import Links
 from seisline.receive.boots.missing import Ticks
 from seisline.receive.boots.past import PastBoot, PastBoots
 from seisline.receive.boots.states import FORGETTABLE, Event, State
-from seisline.receive.lines.frames import Frame, rows
 from seisline.receive.reporter import Reporter
 from seisline.store.ledger import BootRow
 from seisline.timing.error_budget import Term

@@ -1,21 +1,15 @@
 """Timing reports. In each *sighting* a node tells when it saw the fastest of a neighbour's recent frames."""
 
-import zlib
-
 from seisline.network.model import Node
 from seisline.receive.boots.boot import Boot, ConcentratorBoot, StationBoot
 from seisline.receive.boots.register import Register
 from seisline.receive.reporter import Reporter
+from seisline.recorder.downlinks import beacon_name
 from seisline_fw.wire import messages
 from seisline_fw.wire.wrap import COUNTER_MODULUS, counter_diff
 
 _COVERS_S = 15  # a sighting speaks for the frames this near to it
 _OLDEST_S = 90
-
-
-def beacon_name(host_boot: str) -> int:
-    """The node and boot fields of this host's beacons, so that sightings of another host's are not taken for them."""
-    return zlib.crc32(host_boot.encode()) & 0xFFFFFF
 
 
 def take_sighting(

@@ -1,6 +1,6 @@
 """A health frame's numbers, by name and in whole units."""
 
-from seisline.receive.lines.frames import rows
+from seisline.frames import rows
 from seisline_fw.wire import messages
 
 _NAMES = {

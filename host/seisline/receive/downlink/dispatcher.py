@@ -1,22 +1,20 @@
-"""Everything that the host sends down its lines: beacons, requests for backfill, and commands."""
+"""What the receiver sends down its lines: requests for backfill, and commands."""
 
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Protocol
 
 from seisline.network.model import Node, Station
-from seisline.receive.boots.sightings import beacon_name
 from seisline.receive.boots.values import Contact
-from seisline.receive.downlink.orders import ORDER_NAMES, Downward, Order, encode_rows
+from seisline.receive.downlink.orders import ORDER_NAMES, Order, encode_rows
 from seisline.receive.filing.timeline import place
-from seisline.receive.lines.words import ticks_us
 from seisline.receive.receiver import Receiver
+from seisline.recorder.downlinks import Downward
 from seisline.utc import DAY, SECOND
-from seisline_fw.concentrator.concentrator import GUARD_US
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import messages
-from seisline_fw.wire.port import Sender
 from seisline_fw.wire.wrap import COUNTER_MODULUS
 
 _ANSWER_S = 6.0  # a request with no answer for this long is sent again
@@ -24,7 +22,6 @@ _REQUEST_S = 120.0  # and in any case this often, with what has gone missing sin
 _SILENT_S = 10.0
 _SET_TIME_S = (120.0, 3600.0)  # after the first rough setting, and from then on
 _MOST_ORDERS = 20
-_MOST_QUEUED = 64
 
 
 @dataclass
@@ -40,21 +37,17 @@ class _Talk:
     orders: deque[Order] = field(default_factory=deque)
 
 
-@dataclass
-class _Line:
-    baud: int
-    sender: Sender | None = None
-    queue: deque[Downward] = field(default_factory=lambda: deque(maxlen=_MOST_QUEUED))
-    beacon_second: int = -1
+class ReturnPaths(Protocol):
+    def send(self, line: str, frame: Downward) -> None: ...
+
+    def has_room(self, line: str) -> bool: ...
 
 
 class Dispatcher:
-    def __init__(self, receiver: Receiver, keys: dict[str, bytes]) -> None:
-        self._receiver = receiver
+    def __init__(self, receiver: Receiver, keys: dict[str, bytes], paths: ReturnPaths) -> None:
+        self._receiver, self._paths = receiver, paths
         self._talks: dict[str, _Talk] = {}
-        self.lines: dict[str, _Line] = {}
         self.updating: set[str] = set()  # nodes whose key may be changing
-        self._frame = bytearray(wire.MOST_BYTES)
         self.reload(keys)
 
     def reload(self, keys: dict[str, bytes]) -> None:
@@ -66,17 +59,16 @@ class Dispatcher:
             for order in self._talks[name].orders:
                 order.finish(f"{'unknown' if order.sequence else 'not sent'}: a reload took away its return path")
         self._talks = {name: self._talks.get(name) or _Talk() for name in self._nodes}
-        self.lines = {name: _Line(node.link.baud) for name, node in network.node_on_line.items() if node.link.duplex}
 
     @property
     def busy(self) -> bool:
         return any(talk.asked or talk.orders for talk in self._talks.values())
 
     def has_room(self, node: Node) -> bool:
-        return node.link.line in self.lines and not self.lines[node.link.line].queue
+        return self._paths.has_room(node.link.line)
 
     def send(self, node: Node, frame: Downward) -> None:
-        self.lines[node.link.line].queue.append(frame)
+        self._paths.send(node.link.line, frame)
 
     def command(
         self,
@@ -109,11 +101,11 @@ class Dispatcher:
         for name, node in self._nodes.items():
             talk = self._talks[name]
             boot = self._receiver.boots.contact(node)
-            queue = self.lines[node.link.line].queue
             if boot and boot.row != talk.row:
                 talk = self._talks[name] = _Talk(boot.row, orders=talk.orders)
             if boot and isinstance(node, Station):
-                queue.extend(self._ask(node, talk, boot, now))
+                for frame in self._ask(node, talk, boot, now):
+                    self.send(node, frame)
                 if name not in self.updating:
                     self._keep_time(node, talk, boot, now)
             if talk.orders:
@@ -123,7 +115,7 @@ class Dispatcher:
                 if isinstance(outcome, str):
                     talk.orders.popleft().finish(outcome)
                 elif outcome:
-                    queue.append(outcome)
+                    self.send(node, outcome)
 
     def _ask(self, station: Station, talk: _Talk, boot: Contact, now: float) -> list[Downward]:
         wanted, last_answer = self._receiver.boots.wanted(station)
@@ -160,26 +152,6 @@ class Dispatcher:
 
         talk.set_time_at = now + _SET_TIME_S[talk.set_time_at > -math.inf]
         talk.orders.append(Order(messages.SET_TIME, time_of_day, now + 20, finish))
-
-    def next_bytes(self, name: str, clock: Callable[[], float]) -> bytes:
-        """What to write to the line at once; usually nothing."""
-        line, now = self.lines[name], clock()
-        now_us = ticks_us(now)
-        sender = line.sender = line.sender or Sender(line.baud, now_us)
-        if not sender.ready(now_us):
-            return b""
-        if line.queue:
-            frame, since = line.queue.popleft(), now
-        elif line.beacon_second != int(now) and sender.idle_us(now_us) >= GUARD_US:
-            since = line.beacon_second = int(now)
-            host = beacon_name(self._receiver.reporter.host_boot)
-            frame = Downward(wire.BEACON, host >> 12, host & 0xFFF, int(now) % COUNTER_MODULUS, b"")
-        else:
-            return b""
-        end = wire.BODY + len(frame.body)
-        self._frame[wire.BODY : end] = frame.body
-        sender.load(self._frame, wire.seal(self._frame, end, *frame[:4], 0), ticks_us(since), 0, now_us)
-        return bytes(sender.out[: sender.send(ticks_us(clock()))])
 
 
 def _still_sending(asked: list[tuple[int, int, int]], wanted: list[tuple[int, int, int]]) -> bool:

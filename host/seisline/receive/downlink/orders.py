@@ -6,10 +6,10 @@ It is signed once. However often that frame is repeated, and whatever happens to
 import hmac
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from seisline.network.model import Node, Station
 from seisline.receive.boots.values import Contact
+from seisline.recorder.downlinks import Downward
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import messages
 from seisline_fw.wire.commands import GOOD_FOR_S
@@ -25,16 +25,6 @@ ORDER_NAMES = {
     messages.REBOOT: "reboot",
 }
 _REPEAT_S = 5.0
-
-
-class Downward(NamedTuple):
-    """A frame for a station, before it is sealed."""
-
-    kind: int
-    node: int
-    boot: int
-    counter: int
-    body: bytes
 
 
 def encode_rows(fields: tuple[int, ...], rows: Sequence[Sequence[int]]) -> bytes:

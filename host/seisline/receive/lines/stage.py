@@ -4,9 +4,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from seisline.errors import InputError
+from seisline.frames import Frame, FrameLine
 from seisline.network.load import parse_network
 from seisline.network.model import Network, Station
-from seisline.receive.lines.frames import Frame, FrameLine
 from seisline.receive.lines.words import WordLine
 
 _USUAL_BAUD = 1200

@@ -1,16 +1,12 @@
 """A line of words, turned into frames by the concentrator's own repacker."""
 
+from seisline.frames import Frame, parse, ticks_us
 from seisline.network.model import Station
-from seisline.receive.lines.frames import Frame, parse
 from seisline_fw.concentrator.repacker import SILENCE_US, Repacker
 from seisline_fw.wire.frame import BOOT_MODULUS, MOST_BYTES
-from seisline_fw.wire.wrap import TICKS_MASK, us_diff
+from seisline_fw.wire.wrap import us_diff
 
 _MOST_AT_ONCE = 256
-
-
-def ticks_us(seconds: float) -> int:
-    return round(seconds * 1e6) & TICKS_MASK
 
 
 class WordLine:

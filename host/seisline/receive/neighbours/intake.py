@@ -17,7 +17,6 @@ from pathlib import Path
 from seedlink_client import AsyncSeedLink, SeedLinkError, SeedLinkPacket
 
 from seisline import __version__
-from seisline.data.folder import OutFolder
 from seisline.data.miniseed import Record, first_record, pack, read_segments
 from seisline.data.series import Block, ChannelId
 from seisline.errors import InputError
@@ -25,7 +24,6 @@ from seisline.network.neighbours import Neighbour
 from seisline.receive.neighbours.counts import AHEAD_S, SILENT_S, NeighbourCounts
 from seisline.receive.neighbours.place import Place
 from seisline.store.archive import Archive, Batch, add_to_batch
-from seisline.turns import give_way
 from seisline.utc import SECOND, format_time, to_datetime
 
 log = logging.getLogger("seisline")
@@ -47,7 +45,7 @@ class Intake:
         self._channels = {ChannelId(*each.codes) for each in in_service}
         self._deliver = deliver
         self._archive = Archive(out, durable=True)
-        self._path = OutFolder(out).neighbours / f"{neighbour.name}.json"
+        self._out = out
         self._place = Place(self._server)
         self._waiting: list[Record] = []
         self._unsaved = self._disk_failed = False
@@ -77,7 +75,7 @@ class Intake:
             self._retry_s = min(2 * self._retry_s, LAST_RETRY_S)
 
     async def _connect_once(self) -> None:
-        self._place, self._waiting, self._unsaved = Place.read(self._path, self._server), [], False
+        self._place, self._waiting, self._unsaved = Place.read(self._out, self.neighbour.name, self._server), [], False
         try:
             async with asyncio.TaskGroup() as tasks:
                 jobs = [tasks.create_task(job()) for job in (self._keep_filing, self._keep_mending)]
@@ -113,7 +111,7 @@ class Intake:
                 record = first_record(packet.payload)
                 if record and record.rate and record.id in self._channels:
                     yield record, packet.seqnum
-                await give_way()
+                await asyncio.sleep(0)
 
     async def _follow(self) -> None:
         unchecked = set(self._channels)
@@ -200,7 +198,7 @@ class Intake:
             add_to_batch(batch, self._waiting)
             self._disk_failed = True
             self._archive.add_if_new(batch)
-            self._place.save(self._path)
+            self._place.save(self._out, self.neighbour.name)
             self._waiting, self._unsaved, self._disk_failed = [], False, False
             self._retry_s = FIRST_RETRY_S
 

@@ -3,10 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from seisline.errors import InputError
-from seisline.files import read_json, write_json
-
-PLACE_VERSION = 1
+from seisline.store.state import read_note, write_note
 
 
 @dataclass(slots=True)
@@ -29,22 +26,13 @@ class Place:
                 left.append((name, start_ns, end_ns))
         self.holes = left
 
-    def save(self, path: Path) -> None:
-        write_json(path, {"version": PLACE_VERSION, **asdict(self)})
+    def save(self, out: Path, neighbour: str) -> None:
+        write_note(out, f"neighbours/{neighbour}", asdict(self))
 
     @classmethod
-    def read(cls, path: Path, server: str) -> "Place":
+    def read(cls, out: Path, neighbour: str, server: str) -> "Place":
         """Another server has other numbers, but the same times."""
-        if not path.exists():
-            return cls(server)
-        stored = read_json(path, PLACE_VERSION)
-        try:
-            numbers = stored["stations"] if stored["server"] == server else {}
-            return cls(
-                server,
-                {name: (int(number), int(time_ns)) for name, (number, time_ns) in numbers.items()},
-                {name: int(end_ns) for name, end_ns in stored["ends_ns"].items()},
-                [(str(name), int(start_ns), int(end_ns)) for name, start_ns, end_ns in stored["holes"]],
-            )
-        except (KeyError, TypeError, ValueError, AttributeError):
-            raise InputError(f"{path}: damaged; delete it to go on from the server's newest records") from None
+        stored = read_note(out, f"neighbours/{neighbour}", {})
+        numbers = stored["stations"] if stored.get("server") == server else {}
+        stations = {name: (number, time_ns) for name, (number, time_ns) in numbers.items()}
+        return cls(server, stations, stored.get("ends_ns", {}), [tuple(hole) for hole in stored.get("holes", ())])

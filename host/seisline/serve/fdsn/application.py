@@ -1,11 +1,9 @@
 """The services' routes, and what all three have in common."""
 
-import hmac
 import zlib
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain
-from pathlib import Path
 from typing import NamedTuple
 
 from flask import Flask, Response, abort, request
@@ -14,9 +12,10 @@ from werkzeug.exceptions import HTTPException
 from seisline.errors import InputError
 from seisline.serve.fdsn import dataselect, event, station
 from seisline.serve.fdsn.documents import wadl
-from seisline.serve.fdsn.errors import PASSWORD_HEADER, VERSIONS, error_reply
-from seisline.serve.fdsn.holdings import Holdings, LatestHoldings
+from seisline.serve.fdsn.errors import VERSIONS, error_reply
+from seisline.serve.fdsn.holdings import Holdings
 from seisline.serve.fdsn.parameters import Parameter, Selection, Values, read_post, read_values, selection_in
+from seisline.serve.folder_view import FolderView
 
 LONGEST_URL = 8000
 _TYPES = {"miniseed": "application/vnd.fdsn.mseed", "xml": "application/xml", "text": "text/plain"}
@@ -36,13 +35,12 @@ _SERVICES = {
 }
 
 
-def make_application(out: Path, password: str) -> Flask:
-    app, holdings = Flask(__name__, static_folder=None), LatestHoldings(out)
+def make_application(view: FolderView) -> Flask:
+    app, out = Flask(__name__, static_folder=None), view.folder.root
+    holdings = partial(view.of_network, "holdings", lambda: Holdings(out, view.network()))
 
     @app.before_request
     def check() -> None:
-        if not hmac.compare_digest(request.headers.get(PASSWORD_HEADER, "").encode(), password.encode()):
-            abort(403, "Ask on the port of the page.")
         if len(request.query_string) > LONGEST_URL:
             abort(414, f"The limit is {LONGEST_URL} characters. Send a POST.")
 
@@ -55,8 +53,8 @@ def make_application(out: Path, password: str) -> Flask:
             "application.wadl": partial(_wadl, name),
             **{kind: partial(_list, holdings, kind.title()) for kind in service.lists},
         }
-        for path, view in routes.items():
-            app.add_url_rule(f"/fdsnws/{name}/1/{path}", f"{name} {path}", view, strict_slashes=False)
+        for path, answer in routes.items():
+            app.add_url_rule(f"/fdsnws/{name}/1/{path}", f"{name} {path}", answer, strict_slashes=False)
         methods = ("GET", "POST")[: 1 + service.selects_channels]
         app.add_url_rule(f"/fdsnws/{name}/1/query", name, partial(_query, holdings, service), methods=methods)
     return app
@@ -75,12 +73,12 @@ def _wadl(name: str) -> Response:
     return Response(wadl(name, parameters, types, posts=posts, lists=lists), mimetype="application/xml")
 
 
-def _list(holdings: LatestHoldings, kinds: str) -> Response:
+def _list(holdings: Callable[[], Holdings], kinds: str) -> Response:
     kind = kinds.removesuffix("s")
     return Response(f"<{kinds}><{kind}>{event.source_of(holdings())}</{kind}></{kinds}>\n", mimetype="application/xml")
 
 
-def _query(holdings: LatestHoldings, service: _Service) -> Response:
+def _query(holdings: Callable[[], Holdings], service: _Service) -> Response:
     if request.method == "POST":
         if request.args:
             abort(400, "A POST takes its parameters in its body, as lines of key=value.")

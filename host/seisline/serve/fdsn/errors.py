@@ -1,4 +1,4 @@
-"""What both processes share: the services' versions, and the form that the FDSN gives to a refusal."""
+"""The services' versions, and the form that the FDSN gives to a refusal."""
 
 import time
 from http import HTTPStatus
@@ -10,7 +10,6 @@ from seisline.utc import format_time
 
 # The specification's major and minor numbers, and then the implementation's.
 VERSIONS = {"dataselect": "1.1.0", "station": "1.1.0", "event": "1.2.0"}
-PASSWORD_HEADER = "X-Seisline-Relay"
 
 
 def error_reply(status: int, detail: str) -> Response:

@@ -5,8 +5,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from seisline.data.series import ChannelId
-from seisline.serve.ring import Ring, Slot
-from seisline.turns import give_way
+from seisline.serve.ring import RingReader, Slot
 
 _SCAN_SLOTS = 512
 _MARK_EVERY = 4096
@@ -28,7 +27,7 @@ class Stream:
 class Catalogue:
     """For the server's thread only."""
 
-    def __init__(self, ring: Ring) -> None:
+    def __init__(self, ring: RingReader) -> None:
         self.ring = ring
         self.scanned = 0
         self._streams: dict[bytes, Stream] = {}
@@ -72,7 +71,7 @@ class Catalogue:
                     stream.begin_ns = min(stream.begin_ns, slot.start_ns)
                     stream.end_ns = max(stream.end_ns, slot.end_ns)
                     self._latest_ns = max(self._latest_ns, slot.end_ns)
-                await give_way()
+                await asyncio.sleep(0)
             while self._marks and self._marks[0][0] + _MARK_EVERY < self.ring.first:
                 self._marks.popleft()
 
@@ -88,7 +87,7 @@ class Catalogue:
                     if stream in stale:
                         stale.remove(stream)
                         stream.first, stream.begin_ns = slot.sequence, slot.start_ns
-                await give_way()
+                await asyncio.sleep(0)
 
     def _stream(self, slot: Slot) -> Stream:
         stream = self._streams.get(slot.stream)

@@ -1,6 +1,7 @@
 """How long after its own time a record may reach the ring, and so how long a time window has to wait for it."""
 
 import math
+from collections.abc import Callable
 
 from seisline.data.series import ChannelId
 from seisline.data.status import Status
@@ -15,7 +16,7 @@ _HEALTH_S = 780.0  # reports come each minute, are archived every ten, and are l
 class Delays:
     def __init__(self, network: Network) -> None:
         self.network = network
-        self.status: Status | None = None
+        self.status: Callable[[], Status | None] = lambda: None
         # Soon after a start, the ring does not have them all yet.
         self._rates = {
             ChannelId(network.code, station.name, channel.location, channel.code): channel.rate
@@ -29,7 +30,7 @@ class Delays:
         return self.network.receiver.record_wait_s + _GRACE_S
 
     def behind_s(self, stream: ChannelId) -> float:
-        station = self.status.stations.get(stream.station) if self.status else None
+        station = status.stations.get(stream.station) if (status := self.status()) else None
         return station.behind_s if station else 0.0
 
     def of(self, stream: ChannelId) -> float:

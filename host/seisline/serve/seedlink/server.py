@@ -1,23 +1,22 @@
-"""The sockets. One thread serves every client from the ring, and shares no lock with acquisition."""
+"""The sockets. One thread serves every client from the ring."""
 
 import asyncio
 import contextlib
 import socket
 import threading
 import time
+from collections.abc import Callable
 from fnmatch import fnmatchcase
 
 from seisline.data.status import Status
 from seisline.network.health_channels import station_codes
 from seisline.network.model import Network
-from seisline.serve.address import Address, listen
-from seisline.serve.ring import Ring
+from seisline.serve.ring import RingReader
 from seisline.serve.seedlink import info
 from seisline.serve.seedlink.catalogue import Catalogue
 from seisline.serve.seedlink.commands import Action, Info, Negotiation, ProtocolError
 from seisline.serve.seedlink.delays import Delays
 from seisline.serve.seedlink.feed import Feed
-from seisline.turns import give_way
 
 IDLE_S = 120.0  # for a command, before data flows
 STALL_S = 300.0  # for a client to read
@@ -27,9 +26,9 @@ _SEND_BYTES = 64 * 520  # whole packets, so that INFO and data never cut into ea
 
 
 class SeedLinkServer:
-    def __init__(self, ring: Ring, network: Network, address: Address) -> None:
-        self.set_network(network)
-        self._socket = listen(address, "SeedLink")
+    def __init__(self, ring: RingReader, network: Network, listening: socket.socket) -> None:
+        self._set_network(network)
+        self._socket = listening
         self.port: int = self._socket.getsockname()[1]
         self._catalogue = Catalogue(ring)
         self._started_ns = time.time_ns()
@@ -46,12 +45,14 @@ class SeedLinkServer:
     def start(self) -> None:
         self._thread.start()
 
-    def set_network(self, network: Network) -> None:
+    def follow(self, network: Network, status: Callable[[], Status | None]) -> None:
+        if network is not self._network:
+            self._set_network(network)
+        self._delays.status = status
+
+    def _set_network(self, network: Network) -> None:
         self._network, self._delays = network, Delays(network)
         self._codes = {code for name, code in station_codes(network).items() if name in network.nodes}
-
-    def publish(self, status: Status) -> None:
-        self._delays.status = status
 
     def close(self) -> None:
         self._closing.set()
@@ -112,7 +113,7 @@ class SeedLinkServer:
                     tasks.create_task(self._stream(Feed(self._catalogue, negotiation.subscriptions), writer))
                 else:
                     await _send(writer, await self._reply(outcome))
-            await give_way()
+            await asyncio.sleep(0)
 
     async def _reply(self, outcome: bytes | Action | Info) -> bytes:
         if isinstance(outcome, bytes):
@@ -151,4 +152,4 @@ async def _send(writer: asyncio.StreamWriter, data: bytes) -> None:
         writer.write(data[offset : offset + _SEND_BYTES])
         async with asyncio.timeout(STALL_S):
             await writer.drain()
-    await give_way()  # drain() does not give other clients a turn while there is room
+    await asyncio.sleep(0)  # drain() does not give other clients a turn while there is room

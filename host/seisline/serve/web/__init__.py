@@ -1,4 +1,4 @@
-"""The read-only page, its JSON routes and its metrics."""
+"""The page, its JSON routes and its metrics."""
 
 from seisline.serve.web.server import WebServer
 

@@ -17,11 +17,11 @@ from seisline.analysis.earthquakes import solved
 from seisline.analysis.travel_times import PHASES
 from seisline.data.catalogue import EventFolder, changing, event_folders, newest_events, read_event
 from seisline.data.event import EVENT_TYPES, WAVEFORMS, Document, Earthquake, Event, Pick
-from seisline.data.folder import OutFolder
 from seisline.data.geojson import Backdrop
 from seisline.data.sites import Setup
 from seisline.errors import InputError
 from seisline.network.location import DEEPEST_KM
+from seisline.serve.folder_view import FolderView
 from seisline.serve.web.editing import check_editor, forbid_frames
 from seisline.serve.web.records import View, record_section
 from seisline.serve.web.replies import json_reply
@@ -40,12 +40,9 @@ class ReviewOptions:
 
 
 class EventRoutes:
-    """`setup` is that of the network as it is now, and may have no stations."""
-
-    def __init__(self, app: Flask, out: Path, setup: Setup, options: ReviewOptions, *, live: bool) -> None:
-        self.setup = setup
-        self._out, self._options, self._live = OutFolder(out.absolute()), options, live
-        self._working = threading.Lock()  # one at a time leaves the processor to the lines
+    def __init__(self, app: Flask, view: FolderView, options: ReviewOptions) -> None:
+        self._view, self._out, self._options = view, view.folder, options
+        self._working = threading.Lock()  # one at a time bounds the memory
         app.get("/api/page")(self._page)
         app.get("/api/map")(self._map)
         app.get("/api/catalogue")(self._catalogue)
@@ -60,8 +57,17 @@ class EventRoutes:
             app.after_request(forbid_frames)
         app.register_error_handler(InputError, lambda error: json_reply({"error": str(error)}, 422))
 
+    @property
+    def setup(self) -> Setup:
+        """Of the network as it is now. It may have no stations."""
+        return self._view.setup()
+
     def _page(self) -> Response:
-        return json_reply({"live": self._live, "editable": self._options.token is not None})
+        view = self._view
+        has_stations = bool(view.network() and (view.is_running or view.status()))
+        return json_reply(
+            {"live": view.is_running, "stations": has_stations, "editable": self._options.token is not None}
+        )
 
     def _map(self) -> Response:
         sites = list(self.setup.sites)

@@ -6,7 +6,6 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -66,8 +65,6 @@ class Ppsds:
             pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
             process = self._process = subprocess.Popen([*words, str(self._out.root), station], text=True, **pipes)
         with process:
-            with suppress(OSError, AttributeError):  # the lines come first
-                os.setpriority(os.PRIO_PROCESS, process.pid, 19)
             try:
                 output, errors = process.communicate(timeout=_LONGEST_S)
             finally:

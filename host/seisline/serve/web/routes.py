@@ -1,23 +1,23 @@
-"""The routes of a running receiver. docs/reference/page.md lists them, and they are a promise."""
+"""The routes of the network's present state. docs/reference/page.md lists them, and they are a promise."""
 
 import math
 import threading
 import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from flask import Flask, Response, abort, request
 
 from seisline.analysis.spectrogram import Spectrogram
-from seisline.data.folder import OutFolder
 from seisline.data.sds import archived_segments
 from seisline.data.series import ChannelId
 from seisline.data.status import Status
 from seisline.network.instrument_parts import Equipment
 from seisline.network.model import Network
 from seisline.network.neighbours import NeighbourChannel
-from seisline.serve.envelope import Envelope, LiveEnvelopes
+from seisline.serve.envelope import Envelope
+from seisline.serve.folder_view import FolderView
+from seisline.serve.page_feed import add_live, step_ns_of
 from seisline.serve.web.metrics import format_metrics
 from seisline.serve.web.replies import json_reply
 from seisline.utc import SECOND, format_time, parse_time
@@ -32,15 +32,10 @@ _KEPT_HELICORDERS = 12
 
 
 class Routes:
-    def __init__(self, app: Flask, network: Network, out: Path) -> None:
-        self.network = network
-        self.status: Status | None = None
-        self.beat = -math.inf  # by `time.monotonic`: when the receiver's main loop last showed that it runs
-        channels = sum(len(station.channels) for station in network.stations.values())
-        self.live = LiveEnvelopes(network.receiver.settle_s + 240, SECOND // (20 if channels <= 100 else 5))
-        self._out = OutFolder(out.absolute())
+    def __init__(self, app: Flask, view: FolderView) -> None:
+        self._view, self._out = view, view.folder
         self._helicorders: dict[tuple[ChannelId, str], tuple[float, Envelope]] = {}
-        self._reading = threading.Lock()  # one reader of the archive at a time leaves the processor to the lines
+        self._reading = threading.Lock()  # one reader of the archive at a time bounds the memory
         app.get("/metrics")(self._metrics)
         app.get("/api/pulse")(self._pulse)
         app.get("/api/status")(self._status)
@@ -48,11 +43,17 @@ class Routes:
         app.get("/api/helicorder")(self._helicorder)
         app.get("/api/spectrogram")(self._spectrogram)
 
+    @property
+    def network(self) -> Network:
+        return self._view.network() or abort(404, "no receiver has written this folder")
+
     def now_ns(self) -> int:
         return parse_time(self._latest().time)
 
     def _pulse(self) -> Response:
-        return json_reply({"time": self._latest().time, "age_s": round(time.monotonic() - self.beat, 2)})
+        status, quiet_s = self._latest(), self._view.live.quiet_s("page") if self._view.is_running else None
+        age_s = abs(time.time_ns() - parse_time(status.time)) / SECOND if quiet_s is None else quiet_s
+        return json_reply({"time": status.time, "age_s": round(age_s, 2), "running": self._view.is_running})
 
     def _metrics(self) -> Response:
         return Response(format_metrics(self._latest()), content_type="text/plain; version=0.0.4; charset=utf-8")
@@ -61,9 +62,9 @@ class Routes:
         return json_reply({**self._latest().to_json(), "description": self.network.description})
 
     def _latest(self) -> Status:
-        if self.status is None:
-            abort(503, "the receiver is starting")
-        return self.status
+        return self._view.status() or abort(
+            503, "the receiver is starting" if self._view.is_running else "no receiver has run"
+        )
 
     def _channel(self, text: str) -> ChannelId:
         name, _, code = text.partition(".")
@@ -82,13 +83,19 @@ class Routes:
         names = request.args.get("channels", "").split(",")
         if len(names) > MOST_TRACES:
             abort(400, f"more than the limit of {MOST_TRACES} channels")
-        step_ns = max(self.live.step_ns, SECOND // 10)
+        step_ns = max(step_ns_of(self.network), SECOND // 10)
         steps = TRACE_SECONDS * SECOND // step_ns
         start_ns = (self.now_ns() // step_ns - steps) * step_ns
         traces = []
         for channel in map(self._channel, names):
             envelope = Envelope.empty(start_ns, step_ns, steps)
-            self.live.copy_into(envelope, channel)
+            add_live(envelope, self._view.live, channel)
+            for segment in (
+                ()
+                if self._view.is_running
+                else archived_segments(self._out.archive, channel, start_ns, envelope.end_ns)
+            ):
+                envelope.add_segment(segment)
             traces.append(self._describe(channel, envelope))
         return json_reply({"traces": traces})
 
@@ -132,7 +139,7 @@ class Routes:
                 envelope = Envelope.empty(start_ns, line_ns // HELICORDER_COLUMNS, lines * HELICORDER_COLUMNS)
                 for segment in archived_segments(self._out.archive, channel, start_ns, envelope.end_ns):
                     envelope.add_segment(segment)
-            self.live.copy_into(envelope, channel)
+            add_live(envelope, self._view.live, channel)
             self._helicorders[channel, hours] = read_at, envelope
             if len(self._helicorders) > _KEPT_HELICORDERS:
                 del self._helicorders[next(iter(self._helicorders))]

@@ -35,7 +35,7 @@ async function fetchStatus() {
 }
 
 async function takePulse() {
-  const { time, age_s: ageS } = await getJson("api/pulse", { signal: AbortSignal.timeout(STALE_MS) });
+  const { time, age_s: ageS, running } = await getJson("api/pulse", { signal: AbortSignal.timeout(STALE_MS) });
   const now = performance.now();
   if (time === live.network?.status.time) behindSince = null;
   else {
@@ -44,6 +44,7 @@ async function takePulse() {
   }
   const leftMs = STALE_MS - ageS * 1000;
   clearTimeout(watchdog);
+  if (!running) return setStale("No receiver is running in this folder.");
   if (leftMs <= 0) return setStale("The receiver has stopped reporting.");
   if (behindSince !== null && now - behindSince > BEHIND_MS) return setStale("The receiver's status does not arrive.");
   watchdog = setTimeout(setStale, leftMs, "The receiver has stopped reporting.");

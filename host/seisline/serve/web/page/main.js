@@ -57,15 +57,15 @@ function startOverview() {
   return () => [draw, traces, helicorders, events].forEach((update) => update());
 }
 
-const page = await getJson("api/page").catch(() => ({ live: true }));
-const updateOverview = page.live ? startOverview() : () => location.replace("#/events");
-if (!page.live && !location.hash.startsWith("#/")) history.replaceState(null, "", "#/events");
-byId("feeds").hidden = !page.live;
+const page = await getJson("api/page").catch(() => ({ live: true, stations: true }));
+const updateOverview = page.stations ? startOverview() : () => location.replace("#/events");
+if (!page.stations && !location.hash.startsWith("#/")) history.replaceState(null, "", "#/events");
+byId("feeds").hidden = !page.stations;
 document.querySelector("nav").append(html("a", { href: "#/events" }, "Map"));
 const routes = [
   [/^events$/, (view) => openCatalogue(view)],
   [/^events\/([^/]+)$/, (view, name) => openEvent(view, name, page.editable)],
-  ...(page.live ? [[/^(?:stations|concentrators)\/([^/]+)$/, openNode]] : []),
+  ...(page.stations ? [[/^(?:stations|concentrators)\/([^/]+)$/, openNode]] : []),
 ];
-const home = () => (page.live ? html("a", { href: overviewAddress() || "#" }, "Overview") : html("a", { href: "#/events" }, "All events"));
+const home = () => (page.stations ? html("a", { href: overviewAddress() || "#" }, "Overview") : html("a", { href: "#/events" }, "All events"));
 startRouter(routes, home, updateOverview);

@@ -14,14 +14,39 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from seisline.timing.host_clock import KERNEL_BOUND_RATE, UNSTATED_ERROR_S, ClockReading, unsteered_error
 from seisline.utc import SECOND
 
+STEP_NS = 1_000_000
+FREE_RUNNING = 20e-6  # the error of the host's crystal when nothing steers it
+KERNEL_BOUND_RATE = 500e-6  # at which the kernel's bound on the error grows, whatever the clock really does
+UNSTATED_ERROR_S = 0.010  # taken for a time service that states none: that of a server across the internet
+LONGEST_POLL_S = 2048.0  # systemd-timesyncd's, by default
 _STA_PLL = 0x0001
 _STA_NANO = 0x2000
 _MOST_ERROR_S = 16.0
 _LEAST_ERROR_S = 10e-6
 _LEAST_SLEW_S = 0.0015
+
+
+class ClockReading(NamedTuple):
+    steady_ns: int
+    utc_ns: int
+    synchronised: bool
+    error_s: float
+
+    def is_worth_recording(self, last: "ClockReading | None") -> bool:
+        """Whether it is worth recording after that one."""
+        return (
+            last is None
+            or self.steady_ns - last.steady_ns >= 10 * SECOND
+            or self.synchronised != last.synchronised
+            or abs(self.utc_ns - self.steady_ns - last.utc_ns + last.steady_ns) > STEP_NS
+        )
+
+
+def unsteered_error(since_poll_s: float) -> float:
+    """What a clock has lost since its time service fell silent."""
+    return FREE_RUNNING * max(since_poll_s - LONGEST_POLL_S, 0.0)
 
 
 class KernelState(NamedTuple):

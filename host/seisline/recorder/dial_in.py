@@ -1,6 +1,6 @@
 """A port at which nodes dial in. A connection's bytes are held back until its node has proved that it has its key.
 
-The thread that reads all ports calls everything here but `write` and `problems`, and nothing here makes it wait.
+The thread that reads all ports calls everything here, and nothing here makes it wait.
 """
 
 import hmac
@@ -11,14 +11,13 @@ import socket
 import threading
 from collections import Counter
 from contextlib import suppress
-from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from seisline.network.model import Node, Station
-from seisline.receive.lines.frames import Frame, FrameLine, on_the_line, parse, unstuff
-from seisline.receive.lines.stamper import Stamper
-from seisline.store.capture import Arrival, Entry
-from seisline.timing.kernel_clock import steady_ns
+from seisline.frames import Frame, FrameLine, on_the_line, parse, unstuff
+from seisline.recorder.capture import Arrival, Entry
+from seisline.recorder.clock import steady_ns
+from seisline.recorder.stamper import Stamper
+from seisline.recorder.wiring import Caller
 from seisline.utc import SECOND
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire.messages import CHALLENGE_BYTES, PROOF_BYTES
@@ -35,19 +34,6 @@ _CHALLENGE_EVERY_S = 2
 _READ_BYTES = 16_384
 _READ_COST_BYTES = 100  # of memory, beyond its data
 _PROOF_PACKET_BYTES = wire.LEAST_BYTES + PROOF_BYTES + 1
-
-
-class Caller(NamedTuple):
-    line: str
-    name: str
-    proof: tuple[int, int]  # the kind and the node of its proof's frame
-    baud: int
-    key: bytes | None
-
-
-def caller_of(node: Node, key: bytes | None) -> Caller:
-    kind = wire.PROOF if isinstance(node, Station) else wire.OF_CONCENTRATOR | wire.PROOF
-    return Caller(node.link.line, node.name, (kind, node.id), node.link.baud, key)
 
 
 class _Connection:

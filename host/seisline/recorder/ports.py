@@ -15,13 +15,11 @@ import serial
 from serial.urlhandler import protocol_socket
 
 from seisline.errors import few
-from seisline.network.model import Network
-from seisline.network.port_names import port_failure
-from seisline.receive.lines.dial_in import Caller, DialIn, caller_of
-from seisline.receive.lines.stamper import Stamper
-from seisline.store.capture import Arrival, Entry, Settings
-from seisline.timing.host_clock import ClockReading
-from seisline.timing.kernel_clock import KernelClock, host_boot, steady_ns
+from seisline.recorder.capture import Arrival, Entry, Settings
+from seisline.recorder.clock import ClockReading, KernelClock, host_boot, steady_ns
+from seisline.recorder.dial_in import DialIn
+from seisline.recorder.stamper import Stamper
+from seisline.recorder.wiring import Caller, Wiring
 from seisline.utc import SECOND
 
 log = logging.getLogger("seisline")
@@ -31,6 +29,15 @@ _HUNG_S = 120.0  # a port that is silent this long is opened again: an adapter o
 _TICK_NS = SECOND // 10
 _REST_S_A_PORT = 0.0002  # between passes, so that many busy ports are read in fewer, larger reads
 _LONGEST_REST_S = 0.03
+
+
+def port_failure(error: Exception) -> str:
+    """For the usual causes, pyserial's own text names the port twice and hides the cause."""
+    if isinstance(error.__context__, BlockingIOError):
+        return "another program is using it, perhaps the receiver"
+    if isinstance(error.__context__, FileNotFoundError | PermissionError):
+        return str(error.__context__.strerror)
+    return str(getattr(error, "strerror", None) or error)
 
 
 class _Port:
@@ -58,7 +65,7 @@ class _Port:
     def fail(self, cause: str | None) -> None:
         if cause and cause != self.problem and not self._stopped.is_set():
             if self.problem is None:
-                cut_off = few(self._ports.network.stations_on(self.line)) or "no station"
+                cut_off = few(self._ports.stations_on(self.line)) or "no station"
                 log.warning("line %s: %s, which cuts off %s; trying again every second", self.line, cause, cut_off)
             self.problem = cause
         self._failed.set()
@@ -150,25 +157,24 @@ class _Port:
 class Ports:
     """`deliver` gets capture entries in order, and the time up to which they are complete."""
 
-    def __init__(self, network: Network, keys: dict[str, bytes], deliver: Callable[[list[Entry], int], None]) -> None:
+    def __init__(self, deliver: Callable[[list[Entry], int], None]) -> None:
         self.selector = selectors.DefaultSelector()
         self.handed_over: deque[tuple[_Port, bytes, int]] = deque()
-        self.network = network
+        self._wiring = Wiring({}, (), "")
         self._deliver = deliver
         self._ports: dict[str, _Port] = {}
         self._dial_ins: dict[str, DialIn] = {}  # by URL
         self._dialled: dict[str, DialIn] = {}  # by line
-        self._networks = deque([(network, keys)])
+        self._entries: list[Entry] = []
+        self._tick_ns = 0
         self._line_names: list[str] = []
         self._host_boot = host_boot()
         self._clock = KernelClock()
         self._reading: ClockReading | None = None
-        self._stopping = False
-        self.thread = threading.Thread(target=self._read, name="ports", daemon=True)
 
-    def set_network(self, network: Network, keys: dict[str, bytes]) -> None:
-        """Ports whose settings are the same stay open."""
-        self._networks.append((network, keys))
+    def stations_on(self, line: str) -> tuple[str, ...]:
+        wire = self._wiring.wires.get(line)
+        return wire.stations if wire else ()
 
     def problems(self) -> dict[str, str]:
         problems = {line: problem for line, port in self._ports.items() if (problem := port.problem)}
@@ -180,32 +186,11 @@ class Ports:
         elif dial_in := self._dialled.get(line):
             dial_in.write(line, data)
 
-    def close(self) -> None:
-        self._stopping = True
-        self.thread.join()
-        for port in self._ports.values():
-            port.stop()
-        deadline = time.monotonic() + 2
-        for port in self._ports.values():
-            port.thread.join(max(deadline - time.monotonic(), 0))
-
-    def _listen(self, network: Network, keys: dict[str, bytes], entries: list[Entry]) -> None:
-        callers: dict[str, list[Caller]] = {}
-        for line, node in network.node_on_line.items():
-            if network.lines[line].listens:
-                callers.setdefault(network.lines[line].port, []).append(caller_of(node, keys.get(node.name)))
-        for url in self._dial_ins.keys() - callers.keys():
-            self._dial_ins[url].close(entries)
-        self._dial_ins = {url: self._dial_ins.get(url) or DialIn(url, self.selector) for url in callers}
-        for url, dial_in in self._dial_ins.items():
-            dial_in.set_callers(callers[url], entries)
-        self._dialled = {caller.line: self._dial_ins[url] for url, own in callers.items() for caller in own}
-
-    def _apply(self, network: Network, keys: dict[str, bytes], entries: list[Entry]) -> None:
-        self.network = network
-        self._listen(network, keys, entries)
-        nodes = [(line, node) for line, node in network.node_on_line.items() if line not in self._dialled]
-        wanted = {line: (network.lines[line].port, node.link.baud, not node.sends_words) for line, node in nodes}
+    def set_wiring(self, wiring: Wiring) -> None:
+        """Ports whose settings are the same stay open."""
+        self._wiring = wiring
+        self._listen()
+        wanted = {line: wire[:3] for line, wire in wiring.wires.items() if not wire.caller}
         ports = {line: port for line, port in self._ports.items() if wanted.get(line) == port.settings}
         for line, port in self._ports.items():
             if line not in ports:
@@ -214,37 +199,53 @@ class Ports:
             ports[line] = _Port(line, wanted[line], self)
             ports[line].thread.start()
         self._ports = ports
-        self._line_names = list(dict.fromkeys([*self._line_names, *network.lines]))
+        self._line_names = list(dict.fromkeys([*self._line_names, *wiring.lines]))
         self._reading = self._clock.read()
-        entries += [Settings(steady_ns(), self._host_boot, self._line_names, network.text), self._reading]
+        self._entries += [Settings(steady_ns(), self._host_boot, self._line_names, wiring.network), self._reading]
 
-    def _read(self) -> None:
-        entries: list[Entry] = []
-        tick_ns = 0
-        while not self._stopping or self._networks:
-            while self._networks:
-                self._apply(*self._networks.popleft(), entries)
-            ready = self.selector.select(0.02)
-            for key, _ in ready:
-                key.data.read(entries)
-            while self.handed_over:
-                port, data, now_ns = self.handed_over.popleft()
-                entries += [Arrival(end_ns, port.line, part) for end_ns, part in port.stamper.feed(data, now_ns)]
-            if (now_ns := steady_ns()) >= tick_ns:
-                tick_ns = now_ns + _TICK_NS
-                for port in self._ports.values():
+    def _listen(self) -> None:
+        callers: dict[str, list[Caller]] = {}
+        for wire in self._wiring.wires.values():
+            if wire.caller:
+                callers.setdefault(wire.port, []).append(wire.caller)
+        for url in self._dial_ins.keys() - callers.keys():
+            self._dial_ins[url].close(self._entries)
+        self._dial_ins = {url: self._dial_ins.get(url) or DialIn(url, self.selector) for url in callers}
+        for url, dial_in in self._dial_ins.items():
+            dial_in.set_callers(callers[url], self._entries)
+        self._dialled = {caller.line: self._dial_ins[url] for url, own in callers.items() for caller in own}
+
+    def read(self) -> None:
+        """Waits a moment for bytes, and stamps all that have come."""
+        entries, ready = self._entries, self.selector.select(0.02)
+        for key, _ in ready:
+            key.data.read(entries)
+        while self.handed_over:
+            port, data, now_ns = self.handed_over.popleft()
+            entries += [Arrival(end_ns, port.line, part) for end_ns, part in port.stamper.feed(data, now_ns)]
+        if (now_ns := steady_ns()) >= self._tick_ns:
+            self._tick_ns = now_ns + _TICK_NS
+            for port in self._ports.values():
+                if port.stamper.is_holding:
                     entries += [Arrival(end_ns, port.line, part) for end_ns, part in port.stamper.feed(b"", now_ns)]
-                for dial_in in self._dial_ins.values():
-                    dial_in.tick(now_ns, entries)
-                if (reading := self._clock.read()).is_worth_recording(self._reading):
-                    self._reading = reading
-                    entries.append(reading)
-                self._deliver(entries, now_ns)
-                entries = []
-            if ready:
-                time.sleep(min(len(ready) * _REST_S_A_PORT, _LONGEST_REST_S))
+            for dial_in in self._dial_ins.values():
+                dial_in.tick(now_ns, entries)
+            if (reading := self._clock.read()).is_worth_recording(self._reading):
+                self._reading = reading
+                entries.append(reading)
+            self._deliver(entries, now_ns)
+            self._entries = []
+        if ready:
+            time.sleep(min(len(ready) * _REST_S_A_PORT, _LONGEST_REST_S))
+
+    def close(self) -> None:
+        entries = self._entries
         for port in self._ports.values():
             entries += [Arrival(end_ns, port.line, part) for end_ns, part in port.stamper.flush(steady_ns())]
+            port.stop()
         for dial_in in self._dial_ins.values():
             dial_in.close(entries)
         self._deliver(entries, steady_ns())
+        deadline = time.monotonic() + 2
+        for port in self._ports.values():
+            port.thread.join(max(deadline - time.monotonic(), 0))

@@ -25,6 +25,10 @@ class Stamper:
         self._began_ns = 0.0  # at the latest
         self._earliest_ns = -math.inf
 
+    @property
+    def is_holding(self) -> bool:
+        return bool(self._waiting)
+
     def feed(self, data: bytes, now_ns: int) -> list[tuple[int, bytes]]:
         """(When its last byte came, bytes) for all that is ready. Call it with no data now and then."""
         if self.from_uart:

@@ -8,6 +8,7 @@ from seisline_fw.wire import frame as wire
 from seisline_fw.wire.layouts import Layout, layout_numbered
 from seisline_fw.wire.messages import Row, size_of
 from seisline_fw.wire.stuffing import MOST_LINE_BYTES, begin, finish, stuff
+from seisline_fw.wire.wrap import TICKS_MASK
 
 _CRC_OF_A_GOOD_FRAME = 0x2144DF1C
 _MOST_KEPT = slice(-MOST_LINE_BYTES - 1, None)  # of an unfinished frame: enough to show that it is too long
@@ -30,6 +31,10 @@ class Frame:
     origin: float | None  # host seconds: when the counter had its value, plus the links' delays
     layout: Layout | None = None  # of a data frame
     wait_s: float = 0.0
+
+
+def ticks_us(seconds: float) -> int:
+    return round(seconds * 1e6) & TICKS_MASK
 
 
 def unstuff(packet: bytes) -> bytes | None:

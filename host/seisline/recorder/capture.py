@@ -6,19 +6,21 @@ import re
 import struct
 import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from io import FileIO
 from pathlib import Path
 from typing import NamedTuple
 
 from seisline.errors import InputError
 from seisline.files import sync_folder
-from seisline.timing.host_clock import ClockReading
+from seisline.recorder.clock import ClockReading
 from seisline.utc import SECOND, to_datetime
 
 CAPTURE_VERSION = 1
 SUFFIX = ".slc"
 CARD_PREFIX = "card-"
 _MAGIC = b"SEISLINE CAPTURE"
+_OUR_NAME = re.compile(r"(\d{7,}|card)-\d{8}T\d{6}Z.*")
 _MARK = b"\xf5SLB"
 _BLOCK = struct.Struct(">4sII")  # mark, length, CRC-32
 _ENTRY = struct.Struct(">BHqH")  # kind, line, time, length
@@ -88,20 +90,43 @@ def capture_files(folder: Path) -> list[Path]:
     return sorted(path for path in folder.glob(f"*{SUFFIX}") if not path.name.startswith("."))
 
 
+def serial_of(name: str) -> int:
+    """0 for a card."""
+    match = re.match(r"\d+", name)
+    return int(match[0]) if match else 0
+
+
+def last_serial(folder: Path) -> int:
+    return max((serial_of(path.name) for path in capture_files(folder)), default=0)
+
+
 class CaptureWriter:
     """Begins a new file every hour, and after any failure, so that damage is only ever at a file's end."""
 
-    def __init__(self, folder: Path, *, durable: bool) -> None:
-        folder.mkdir(parents=True, exist_ok=True)
+    def __init__(self, folder: Path, serial: int | None = None) -> None:
+        self.serial = last_serial(folder) if serial is None else serial
+        self.path: Path | None = None  # while it is open
+        self.written = 0
         self._folder = folder
-        self._durable = durable
-        serials = [int(match[0]) for path in capture_files(folder) if (match := re.match(r"\d+", path.name))]
-        self._serial = max(serials, default=0)
         self._file: FileIO | None = None
         self._began_ns = 0
+        self._is_named = False  # on the disk, so that a power cut leaves it
         self._settings: Settings | None = None
         self._reading: ClockReading | None = None
         self._line_numbers: dict[str, int] = {}
+
+    def move_to(self, folder: Path) -> None:
+        """The next entries begin a file there."""
+        self.close()
+        self._folder = folder
+
+    def sync(self) -> None:
+        """Another thread may call it."""
+        if (file := self._file) and (path := self.path):
+            os.fdatasync(file.fileno())
+            if not self._is_named:
+                self._is_named = True
+                sync_folder(path.parent)
 
     def write(self, entries: list[Entry]) -> None:
         """The first entries ever written are the settings and a clock reading. After an OSError, try them again."""
@@ -117,12 +142,10 @@ class CaptureWriter:
             data = memoryview(b"".join(encode_capture(entries, self._line_numbers, whole_file=is_new)))
             while data:
                 data = data[file.write(data) :]
-            if self._durable:
-                getattr(os, "fdatasync", os.fsync)(file.fileno())
+            self.written += 1
         except OSError:
-            if is_new and self._file:
-                Path(str(self._file.name)).unlink(missing_ok=True)
-                self._serial -= 1
+            if is_new and self.path:
+                self.path.unlink(missing_ok=True)
             self.close()
             raise
         for entry in entries:
@@ -132,16 +155,17 @@ class CaptureWriter:
                 self._settings = entry
 
     def _open(self, reading: ClockReading) -> FileIO:
-        name = f"{self._serial + 1:07d}-{to_datetime(reading.utc_ns):%Y%m%dT%H%M%SZ}{SUFFIX}"
-        self._file = FileIO(self._folder / name, "xb")
-        self._serial += 1
-        self._began_ns = reading.steady_ns
-        if self._durable:
-            sync_folder(self._folder)
+        self._folder.mkdir(parents=True, exist_ok=True)
+        self.serial += 1
+        path = self._folder / f"{self.serial:07d}-{to_datetime(reading.utc_ns):%Y%m%dT%H%M%SZ}{SUFFIX}"
+        self._file = FileIO(path, "xb")
+        self.path, self._began_ns, self._is_named = path, reading.steady_ns, False
         return self._file
 
     def close(self) -> None:
-        file, self._file = self._file, None
+        with suppress(OSError):
+            self.sync()
+        file, self._file, self.path = self._file, None, None
         if file:
             file.close()
 
@@ -158,22 +182,35 @@ class CaptureReader:
         self._lines: list[str] = []
 
     def __iter__(self) -> Iterator[Entry]:
-        for payload in self._blocks():
+        self.position = self.damaged_bytes = 0
+        return self.entries()
+
+    def entries(self, *, growing: bool = False) -> Iterator[Entry]:
+        """From `position` on. In a file that is `growing`, a block that is not yet whole waits for the next call."""
+        for payload in self._blocks(growing):
             try:
                 yield from self._entries(payload)
             except (ValueError, KeyError, IndexError, TypeError, struct.error, zlib.error):
                 self.damaged_bytes += len(payload)
 
-    def _blocks(self) -> Iterator[bytes]:
+    def _check_start(self, start: bytes) -> None:
+        if start.startswith(_MAGIC) and (version := int.from_bytes(start[-2:])) > CAPTURE_VERSION:
+            raise InputError(f"{self.path}: capture version {version} needs a newer Seisline")
+        # A power cut can leave zeros, or anything else, in place of what was not yet on the disk.
+        if not (start.startswith(_MAGIC) or _OUR_NAME.fullmatch(self.path.name) or not any(start)):
+            raise InputError(f"{self.path}: not a Seisline capture")
+
+    def _blocks(self, growing: bool) -> Iterator[bytes]:
+        if growing and not (self.path.exists() and self.path.stat().st_size > self.position):
+            return
         with self.path.open("rb") as file:
-            start = file.read(len(_MAGIC) + 2)
-            if len(start) < len(_MAGIC) + 2 and _MAGIC.startswith(start[: len(_MAGIC)]):
-                return
-            if not start.startswith(_MAGIC):
-                raise InputError(f"{self.path}: not a Seisline capture")
-            if (version := int.from_bytes(start[-2:])) > CAPTURE_VERSION:
-                raise InputError(f"{self.path}: capture version {version} needs a newer Seisline")
-            self.position = len(start)
+            if not self.position:
+                start = file.read(len(_MAGIC) + 2)
+                if len(start) < len(_MAGIC) + 2 and _MAGIC.startswith(start[: len(_MAGIC)]):
+                    return
+                self._check_start(start)
+                self.position = len(start) if start.startswith(_MAGIC) else 0
+            file.seek(self.position)
             while header := file.read(_BLOCK.size):
                 mark, length, crc = _BLOCK.unpack(header.ljust(_BLOCK.size, b"\xff"))
                 payload = file.read(length) if mark == _MARK and length <= _MOST_BLOCK_BYTES else b""
@@ -181,6 +218,10 @@ class CaptureReader:
                     self.position += _BLOCK.size + length
                     yield payload
                     continue
+                if growing and (
+                    len(header) < _BLOCK.size or (mark == _MARK and len(payload) < length <= _MOST_BLOCK_BYTES)
+                ):
+                    return
                 file.seek(self.position + 1)
                 ahead = file.read(_USUAL_BLOCK_BYTES)
                 found = ahead.find(_MARK)

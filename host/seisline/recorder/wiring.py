@@ -1,0 +1,30 @@
+"""All that the recorder knows of the network."""
+
+from typing import NamedTuple
+
+
+class Caller(NamedTuple):
+    """A node that dials in."""
+
+    line: str
+    name: str
+    proof: tuple[int, int]  # the kind and the node of its proof's frame
+    baud: int
+    key: bytes | None
+
+
+class Wire(NamedTuple):
+    """A line that a node feeds."""
+
+    port: str
+    baud: int
+    framed: bool  # or else it carries words
+    duplex: bool
+    stations: tuple[str, ...]
+    caller: Caller | None
+
+
+class Wiring(NamedTuple):
+    wires: dict[str, Wire]  # by line
+    lines: tuple[str, ...]  # all of the network file's
+    network: str  # that file's text, for the capture
