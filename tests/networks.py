@@ -32,12 +32,13 @@ def seisline(*arguments):
 
 
 def table(name, **keys):
-    return f"[{name}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items()) + "\n"
+    given = [(key, value) for key, value in keys.items() if value is not None]
+    return f"[{name}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in given) + "\n"
 
 
 def direct(names="A", **keys):
     """Each station on a line of its own, named in lower case."""
-    keys = {"delay_ms": 50, "jitter_ms": 30} | keys
+    keys = {"delay_ms": 50, "delay_error_ms": 0, "jitter_ms": 30} | keys
     return "".join(
         table(f"lines.{name.lower()}", port=f"/dev/tty{name}")
         + table(f"stations.{name}", id=number, uplink=name.lower(), **keys)
@@ -47,12 +48,13 @@ def direct(names="A", **keys):
 
 def two_levels(names="ABCDEFGH", duplex=False, **keys):
     """Stations in turn behind LEFT and RIGHT, both behind TOP, on the longest path of 1983."""
+    exact = {"duplex": duplex, "delay_error_ms": 0}
     text = table("lines.trunk", port="/dev/ttyT")
-    text += table("concentrators.TOP", uplink="trunk", baud=9600, delay_ms=133, jitter_ms=10, duplex=duplex)
+    text += table("concentrators.TOP", uplink="trunk", baud=9600, delay_ms=133, jitter_ms=10, **exact)
     for side in ("LEFT", "RIGHT")[: len(names)]:
-        text += table(f"concentrators.{side}", uplink="TOP", baud=4800, delay_ms=104, jitter_ms=15, duplex=duplex)
+        text += table(f"concentrators.{side}", uplink="TOP", baud=4800, delay_ms=104, jitter_ms=15, **exact)
     for number, name in enumerate(names):
-        link = {"uplink": ("LEFT", "RIGHT")[number % 2], "delay_ms": 50, "jitter_ms": 10, "duplex": duplex}
+        link = {"uplink": ("LEFT", "RIGHT")[number % 2], "delay_ms": 50, "jitter_ms": 10, **exact}
         text += table(f"stations.{name}", id=number + 1, **link | keys)
     return text
 

@@ -55,8 +55,8 @@ def test_weaker_pulses_lie_within_their_uncertainty_which_is_not_padded():
     "keys",
     [
         'profile = "mark1"\ndamping = 1.0',
-        'profile = "hires"\nrate = 20\nfilter = "none"',
-        'profile = "hires"\nsensor = "geophone-4.5"\ncoil_current_ma = 0.001',
+        'profile = "hires"\ndecimation = "none"\nrate = 20\nfilter = "none"',
+        'profile = "hires"\ndecimation = "none"\nsensor = "geophone-4.5"\ncoil_current_ma = 0.001',
         'profile = "sro"',
         "highpass_hz = 0.5\npolarity = 'reversed'\ndamping = 0.2",
     ],
@@ -148,7 +148,8 @@ def test_a_sine_gives_distortion_offset_and_polarity():
 
 @pytest.mark.skipif(not rig.SHARED.is_dir(), reason="needs the reference data")
 def test_a_channel_built_to_the_1973_figures_matches_their_measured_response():
-    keys = 'profile = "hires"\nrate = 20\nmass_kg = 0.825\nmotor_constant = 0.0326\nfilter = "chebyshev"\nfilter_hz = 5'
+    keys = 'profile = "hires"\ndecimation = "none"\nrate = 20\n'
+    keys += 'mass_kg = 0.825\nmotor_constant = 0.0326\nfilter = "chebyshev"\nfilter_hz = 5'
     nominal = replace(rig.equipment_of(keys + "\nfilter_poles = 4"), sinc=False)
     actual = rig.altered(nominal, 1.04, 0.64 / 0.7)
     # Its gain is set as theirs was: 20 mV for each nm of displacement at 1 Hz. Here a count is 1 mV.

@@ -36,7 +36,7 @@ def network_text(folder, names="A", receiver=None, **keys):
     text = table("receiver", **{"settle_s": 2, "record_wait_s": 1} | (receiver or {}))
     for number, name in enumerate(names, 1):
         text += table(f"lines.{name.lower()}", port=str(folder / f"tty{name}"))
-        text += table(f"stations.{name}", id=number, uplink=name.lower(), baud=9600, **keys)
+        text += table(f"stations.{name}", id=number, uplink=name.lower(), baud=9600, **{"delay_ms": 0} | keys)
     return text
 
 

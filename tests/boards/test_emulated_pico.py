@@ -140,7 +140,7 @@ def test_words_keep_up_with_their_line(tmp_path):
 
 
 def test_the_24_bit_station_sends_three_channels_timed_at_the_middle_of_the_filter(tmp_path):
-    network = network_of('profile = "hires"\nchannels = 3\nrate = 120')
+    network = network_of('profile = "hires"\ndecimation = "none"\nchannels = 3\nrate = 120')
     log = run(network, Job("pico_24bit", LEARNT_S, SINES), tmp_path)
     frames = frames_in(log["uplink"], network.stations["S1"].link.baud)
     channels = counts_in(frames)
@@ -167,7 +167,7 @@ def test_a_filtered_sample_is_the_ground_at_the_time_that_its_frame_gives(board,
         assert np.hypot(sine, cosine) == pytest.approx(number * 1e6, rel=0.011) and -0.1e-3 < late_s < 0.5e-3
 
 
-@pytest.mark.parametrize(("keys", "gap"), [('profile = "hires"', 1), (FIR, 21)])
+@pytest.mark.parametrize(("keys", "gap"), [('profile = "hires"\ndecimation = "none"', 1), (FIR, 21)])
 def test_a_conversion_with_a_wrong_crc_leaves_a_gap(keys, gap, tmp_path):
     network = network_of(keys)
     log = run(network, Job("pico_24bit", 8, [(1000.0, 1.0)], damage_s=4.5), tmp_path)
@@ -180,7 +180,7 @@ def test_a_conversion_with_a_wrong_crc_leaves_a_gap(keys, gap, tmp_path):
 @pytest.mark.parametrize(
     ("board", "keys", "fault"),
     [
-        ("pico_24bit", 'profile = "hires"', {"slowest_ratio": 16_256}),
+        ("pico_24bit", 'profile = "hires"\ndecimation = "none"', {"slowest_ratio": 16_256}),
         ("pico_modules", MODULES, {"converter_ppm": 41_667}),
     ],
 )
@@ -223,7 +223,7 @@ def test_a_slow_old_card_costs_no_sample_and_leaves_room_on_the_stack(tmp_path):
 
 @pytest.mark.parametrize(
     ("board", "keys", "rate"),
-    [("pico_24bit", FIR, 1600), ("pico_12bit", "", 60), ("pico_24bit", 'profile = "hires"', 100)],
+    [("pico_24bit", FIR, 1600), ("pico_12bit", "", 60), ("pico_24bit", 'profile = "hires"\ndecimation = "none"', 100)],
 )
 def test_gnss_steers_the_conversions_onto_the_second(board, keys, rate, tmp_path):
     signals = sky(56, 0.4567, 60)
@@ -290,7 +290,9 @@ def test_a_fault_at_start_up_is_visible(config, chips, complaint, tmp_path):
 
 
 def test_the_largest_station_fits_in_memory_and_runs_without_its_card(tmp_path):
-    network = network_of('profile = "hires"\nchannels = 3\nrate = 200\nduplex = true\ncard = true\nclock = "gnss"')
+    network = network_of(
+        'profile = "hires"\ndecimation = "none"\nchannels = 3\nrate = 200\nduplex = true\ncard = true\nclock = "gnss"'
+    )
     log = run(network, Job("pico_24bit", 8, SINES), tmp_path)
     frames = frames_in(log["uplink"], network.stations["S1"].link.baud)
     health = dict(reports(frames, wire.HEALTH, messages.HEALTH_FIELDS)[0])

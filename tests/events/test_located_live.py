@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import obspy
 import pytest
@@ -10,7 +11,7 @@ from events.quakes import blocks, deliver, ground, miss_km, origin_at, placed_ne
 from seisline.data.catalogue import EventFolder, list_events
 from seisline.data.event import Earthquake
 from seisline.data.miniseed import pack_file
-from seisline.data.series import gather
+from seisline.data.series import UNKNOWN_ERROR_S, Flag, gather
 from seisline.data.sites import Setup
 from seisline.events import folder
 from seisline.events.detector import EventDetector
@@ -37,6 +38,16 @@ def assert_found(events, truths):
     assert [miss_km(event.earthquake.origin, truth) < 0.5 for event, truth in zip(events, truths, strict=True)] == [
         True
     ] * len(truths)
+
+
+def test_times_whose_error_is_unknown_still_give_earthquakes_with_wider_errors(tmp_path):
+    known = list(shaken(70, (TRUTHS[0], 1000)).values())
+    marks = {"uncertainty_s": UNKNOWN_ERROR_S, "flags": Flag.DOUBTFUL_TIME}
+    unknown = [[replace(block, **marks) for block in channel] for channel in known]
+    (sure,), (unsure,) = receive(tmp_path / "known", known), receive(tmp_path / "unknown", unknown)
+    assert miss_km(unsure.earthquake.origin, TRUTHS[0]) < 1 and unsure.earthquake.magnitude
+    assert unsure.earthquake.origin.major_km > 2 * sure.earthquake.origin.major_km
+    assert {pick.weight for pick in unsure.earthquake.picks if pick.phase == "P"} == {3}
 
 
 def test_each_earthquake_has_its_own_folder_samples_and_sizes(tmp_path):

@@ -202,7 +202,7 @@ def test_the_command_tries_each_recipient(tmp_path, servers):
     assert json.loads(run("alert", path, "WEB", "--json").stdout)["recipients"] == {
         "web": {"sent": True, "cause": None}
     }
-    path.write_text(f"{path.read_text()}# {web.url}\n")
+    path.write_text(f'description = "{web.url}"\n{path.read_text()}')
     assert "its URL is in this file too" in run("alert", path).output
     for content, cause in ((f"nothing://{PASSWORD}", "a whole URL that Apprise knows"), ("", "must hold one URL")):
         (tmp_path / "web.url").write_text(content)

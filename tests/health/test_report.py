@@ -81,7 +81,9 @@ def test_a_week_names_each_fault_and_blames_no_healthy_station(tmp_path, day_s):
 
 
 def test_through_the_simulator(tmp_path):
-    text = week.NETWORK.replace("uplink =", "duplex = true\nuplink =").replace("[stations.GOOD2]", "[stations.WORDS]")
+    text = week.NETWORK.replace("uplink =", "duplex = true\ndelay_ms = 0\nuplink =").replace(
+        "[stations.GOOD2]", "[stations.WORDS]"
+    )
     text = text.replace("id = 5\nduplex = true", 'id = 5\nformat = "words"') + "[health]\nsignal_minutes = 2"
 
     def condition(station, seconds):

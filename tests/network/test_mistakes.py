@@ -69,8 +69,8 @@ def test_one_mistake_gives_one_message(text, tmp_path):
 def test_each_table_of_a_list_has_its_own_line(tmp_path):
     epochs = "".join(f"[[stations.A.epochs]]\nstart = 202{n}-01-01\ndamping = {n * 15}\n" for n in (1, 2, 3))
     assert re.findall(r"line (\d+).*epoch (\d)", check(tmp_path, direct() + epochs).stderr) == [
-        ("15", "2"),
-        ("18", "3"),
+        ("16", "2"),
+        ("19", "3"),
     ]
 
 
@@ -158,7 +158,7 @@ def test_endless_mistakes_are_cut_short(tmp_path):
 def test_another_alphabet_must_be_utf_8_except_in_a_comment(encoding, words, tmp_path):
     text = direct() + f'description = "{words}"\n'
     result = check(tmp_path, text.encode(encoding))
-    assert result.exit_code == 2 and re.search("line 10: .*UTF-8", result.stderr)
+    assert result.exit_code == 2 and re.search("line 11: .*UTF-8", result.stderr)
     assert check(tmp_path, f"# {words}\n{direct()}".encode(encoding)).exit_code == 0
     check(tmp_path, text)
     assert load_network(tmp_path / "n.toml").stations["A"].description == words

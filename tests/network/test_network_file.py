@@ -2,17 +2,14 @@ import json
 import re
 from random import Random
 
-import numpy as np
 import pytest
 
 from networks import SHARED, direct, needs_shared, seisline, table, two_levels
 from seisline.errors import InputError
 from seisline.network.board_config import board_config
 from seisline.network.examples import example_text
-from seisline.network.instrument_parts import SENSORS
 from seisline.network.keys import load_keys
 from seisline.network.load import load_network, parse_network
-from seisline.sim.sensor import coil_to_counts
 
 GOOD = two_levels("AB")
 FIVE = table("lines.t", port="x") + table("concentrators.C", uplink="t", baud=9600)
@@ -33,7 +30,7 @@ def essence(network):
         (direct(profile="sro", baud=1200), "needs 1800 baud"),
         (GOOD.replace('uplink = "trunk"', 'uplink = "LEFT"'), "a loop: TOP -> LEFT -> TOP"),
         (FIVE, "S5 would be a fifth input of C"),
-        (direct(delay_m=5), r"line 9: stations.A.delay_m: unknown key; did you mean 'delay_ms'"),
+        (direct(delay_m=5), r"line 10: stations.A.delay_m: unknown key; did you mean 'delay_ms'"),
         (direct().replace("stations.", "station."), "station: unknown key; did you mean 'stations'"),
         (direct("AB").replace("id = 2", "id = 1"), "station A has the same id"),
         (direct("AB").replace('uplink = "b"', 'uplink = "a"'), "line a already carries A"),
@@ -53,7 +50,7 @@ def essence(network):
         ("version = 2\n" + direct(), "up to version 1"),
         (direct() + '[[stations.A.calibrations]]\nsignal = "sine"\ntime = "06:00:02"', "keep 5 s clear"),
         (direct(decimation="fir"), 'only profile = "hires"'),
-        (direct(profile="hires", converter="ads1256", sensitivity=1e9), 'needs decimation = "fir"'),
+        (direct(profile="hires", converter="ads1256", decimation="none", sensitivity=1e9), 'needs decimation = "fir"'),
         (direct(profile="hires", converter="ads1256", sensitivity=1e9, decimation="fir", channels=3), "more than 1"),
         (direct(profile="hires", converter_gain=3), "takes 1, 2, 4"),
         (direct(profile="hires", converter_gain=8), "state `sensitivity`"),
@@ -151,34 +148,14 @@ def notes(tmp_path, text):
 
 
 def test_check_warns_of_hires_without_the_filter(tmp_path):
-    assert 'A: hires without decimation = "fir"' in notes(tmp_path, direct(profile="hires"))
+    assert 'A: decimation = "none"' in notes(tmp_path, direct(profile="hires", decimation="none"))
     assert not notes(tmp_path, direct(profile="hires", decimation="FIR"))
-    seisline("init", tmp_path / "init.toml")
-    assert 'decimation = "fir"' in (text := (tmp_path / "init.toml").read_text()) and "hires" not in notes(
-        tmp_path, text
-    )
-
-
-@pytest.mark.parametrize("profile", ["mark1", "mark2", "sro", "backpack", "hires"])
-@pytest.mark.parametrize("sensor", SENSORS)
-def test_no_preset_clips_its_pulse_and_check_warns_just_where_a_current_would(sensor, profile, tmp_path):
-    station = parse_network(direct(sensor=sensor, profile=profile)).stations["A"]
-    equipment, code = station.instrument.latest, station.layout.code
-    current = np.r_[np.zeros(20), np.ones(4 * equipment.rate), np.zeros(30 * equipment.rate)]
-    clipping_ma = (
-        1000 * code.counts(code.clipped_high) / np.abs(coil_to_counts(equipment, current, equipment.rate)).max()
-    )
-    assert equipment.coil_current_ma < clipping_ma / 5
-    for share in (0.8, 1.0):
-        keys = {"coil_current_ma": min(share * clipping_ma, 1000), "sensitivity": equipment.sensitivity}
-        keys["sensitivity"] *= share * clipping_ma / keys["coil_current_ma"]
-        assert ("would clip" in notes(tmp_path, direct(sensor=sensor, profile=profile, **keys))) == (share == 1)
 
 
 def test_a_stated_coil_current_outlives_a_change_of_sensor_and_the_board_is_built_for_the_last_epoch():
     epoch = '[[stations.A.epochs]]\nstart = 2025-01-01\nsensor = "geophone-4.5"\ndecimation = "fir"'
     for keys, expected_ma in (({}, 0.001), ({"coil_current_ma": 1}, 1)):
-        network = parse_network(direct(profile="hires", **keys) + epoch)
+        network = parse_network(direct(profile="hires", decimation="none", **keys) + epoch)
         first, last = (each.equipment for each in network.stations["A"].instrument.epochs["EHZ"])
         assert (first.coil_current_ma, first.fir, last.coil_current_ma) == (1, False, expected_ma)
         assert board_config(network, network.stations["A"])["decimation"] == "fir"

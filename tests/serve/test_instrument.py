@@ -54,7 +54,9 @@ def test_epochs_build_on_each_other_and_may_name_one_channel():
     assert [len(history.epochs[code]) for code in ("SHZ", "SHN")] == [3, 4]
 
 
-@pytest.mark.parametrize("keys", ["", 'profile = "hires"\npolarity = "reversed"', 'sensor = "geophone-4.5"'])
+@pytest.mark.parametrize(
+    "keys", ["", 'profile = "hires"\ndecimation = "none"\npolarity = "reversed"', 'sensor = "geophone-4.5"']
+)
 def test_a_stepped_coil_pulse_has_the_spectrum_that_the_model_states(keys):
     equipment = next(iter(instrument(keys).epochs.values()))[0].equipment
     current = np.zeros(32 * equipment.rate)

@@ -27,8 +27,8 @@ CASES = [
     ('profile = "sro"', "SHN", (0.05, 8)),
     ('profile = "sro"', "LHE", (0.01, 0.125)),
     ('profile = "backpack"\nrate = 120\nfilter = "bessel"', "EHE", (0.5, 40)),
-    ('profile = "hires"\nsensor = "geophone-4.5"', "EHZ", (1, 40)),
-    ('profile = "hires"\nrate = 20\nfilter = "none"', "SHZ", (0.5, 8)),
+    ('profile = "hires"\ndecimation = "none"\nsensor = "geophone-4.5"', "EHZ", (1, 40)),
+    ('profile = "hires"\ndecimation = "none"\nrate = 20\nfilter = "none"', "SHZ", (0.5, 8)),
     ('profile = "hires"\ndecimation = "fir"', "EHZ", (0.5, 48)),
     *(
         (f'{FILTERED}\nconverter = "{name}"\nrate = {rate}\ncodes = ["EHZ"]', "EHZ", (0.5, 0.48 * rate))

@@ -38,7 +38,7 @@ def test_the_error_budget_reproduces_the_travel_times_of_1977_to_the_millisecond
 
 
 def test_timing_quality_states_the_uncertainty():
-    assert [timing_quality(error) for error in (1e-9, 1e-5, 1e-3, 0.1, 5, float("inf"))] == [100, 100, 60, 20, 1, 1]
+    assert [timing_quality(error) for error in (1e-9, 1e-5, 1e-3, 0.1, 5, float("inf"))] == [100, 100, 60, 20, 1, 0]
     assert uncertainty_of(timing_quality(3.3e-4)) == pytest.approx(3.3e-4, rel=0.06)
 
 

@@ -18,8 +18,8 @@ QUIET = [(20.0, 1.3), (8.0, 7.1)]
 STRONG = [(40_000.0, 2.3), (20_000.0, 13.7)]  # mostly at the lowest gain, so four conversions a sample
 ALL = 'duplex = true\nclock = "gnss"'
 CARD = f"{ALL}\ncard = true"
-HIRES = 'profile = "hires"\n'
-FIR = f'{HIRES}decimation = "fir"\n'
+FIR = 'profile = "hires"\n'
+HIRES = f'{FIR}decimation = "none"\n'
 MODULES = f'{FIR}converter = "ads1256"\nsensitivity = 1e9\n'
 VIOLENT = [(1.5e6, 2.3), (1e6, 13.7)]  # so large that the frames do not compress
 FREE_MEMORY = f"""\

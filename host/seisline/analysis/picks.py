@@ -11,7 +11,7 @@ from seisline.analysis.filters import Floats, fits
 from seisline.analysis.flats import in_flats
 from seisline.analysis.onset import AHEAD_S, BANDS_HZ, SPREAD_FACTOR, Bands, Onset
 from seisline.data.event import Pick
-from seisline.data.series import ChannelId, Flag, Series
+from seisline.data.series import UNKNOWN_ERROR_S, ChannelId, Flag, Series
 from seisline.network.detection import TriggerSettings
 from seisline.utc import SECOND
 
@@ -24,6 +24,8 @@ LEAST_S_DELAY_S, MOST_S_DELAY_S = 0.25, 60.0
 MOST_S_TO_P = 12.0  # in amplitude, on a vertical sensor
 FAINT = 5.0  # times the noise
 LEAST_RUN_S = 4.0
+# A pick is made to count, though least, if its time's error is unknown: few links have a longer delay than this.
+UNKNOWN_CLOCK_S = 0.9
 
 
 class Reading(NamedTuple):
@@ -60,7 +62,9 @@ class Shaking:
         polarity = onset.polarity if channel.id.is_vertical and phase == "P" else 0
         before = bands.means(sample - self._count(5 if phase == "P" else 1), sample)
         snr = float(np.sqrt((bands.means(sample, sample + self._count(1)) / before).max()))
-        return Pick(channel.id, time_ns, onset.spread_s, float(run.uncertainty_s[sample]), polarity, snr, None, phase)
+        stated_s = float(run.uncertainty_s[sample])
+        clock_s = stated_s if stated_s < UNKNOWN_ERROR_S else UNKNOWN_CLOCK_S
+        return Pick(channel.id, time_ns, onset.spread_s, clock_s, polarity, snr, None, phase)
 
     @cached_property
     def _onsets(self) -> list[Onset]:

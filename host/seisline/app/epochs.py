@@ -8,7 +8,7 @@ from pathlib import Path
 from seisline.app.pipeline import Pipeline
 from seisline.errors import InputError
 from seisline.health.roster import enrol
-from seisline.network.load import parse_network
+from seisline.network.load import parse_copy
 from seisline.network.model import Network
 
 
@@ -37,15 +37,18 @@ class EpochFollower:
     def on_settings(self, text: str, source: str, *, adopt: bool) -> None:
         """A capture says which network file the receiver had. One that is not adopted need not load."""
         if adopt and text != self.network.text:
-            self._take(parse_network(text, source))
+            self._take(parse_copy(text, source))
             self._pipeline.set_network(for_rebuild(self.network))
         if text != self._captured_text:
             self._captured_text = text
             with suppress(InputError):
-                self._to_enrol = list((self.network if text == self.network.text else parse_network(text)).stations)
+                captured = self.network if text == self.network.text else parse_copy(text)
+                self._to_enrol = list(captured.stations)
+                self._pipeline.boards.learn(captured)
         self._as_recorded = adopt
 
     def on_time(self, time_ns: int) -> None:
+        self._pipeline.follow_boards()
         if self._to_enrol:
             enrol(self._out, self._to_enrol, time_ns)
             self._to_enrol = []

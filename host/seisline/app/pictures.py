@@ -33,15 +33,16 @@ def draw_clocks(out: Path, path: Path) -> None:
     figure = Figure(figsize=(11, 8), layout="constrained")
     offset, drift, uncertainty = figure.subplots(3, sharex=True)
     for number, (name, points) in enumerate(history.items()):
-        seconds, offsets, errors, drifts = np.array(points).T
+        seconds, offsets, errors, drifts = np.array(points, dtype=float).T
         style = {"marker": ".ox"[number // 10 % 3], "markersize": 3, "linewidth": 1, "label": name}
         for axes, values in ((offset, offsets * 1000), (drift, drifts), (uncertainty, errors * 1000)):
             axes.plot(seconds * (SECOND / DAY), values, **style)
     offset.set(ylabel="ahead of UTC, ms", title="Station clocks, since each was first heard")
     drift.set(ylabel="drift, ppm")
     uncertainty.set(ylabel="uncertainty at 95 %, ms", xlabel="UTC")
-    if history:
+    if any(point[2] for points in history.values() for point in points):
         uncertainty.set_yscale("log")
+    if history:
         date_ticks(uncertainty, 12, show_offset=True)
     if 0 < len(history) <= _MOST_NAMED:
         figure.legend(handles=offset.lines, loc="outside right center", frameon=False)

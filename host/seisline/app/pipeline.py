@@ -8,6 +8,7 @@ from operator import methodcaller
 from pathlib import Path
 from typing import Any
 
+from seisline.app.boards import hear_boards, stale_boards, take_over
 from seisline.app.outlets import Outlets, serving
 from seisline.data.folder import OutFolder
 from seisline.data.status import CLOCKS_VERSION, Alarm, Fault, NeighbourStatus, Status
@@ -44,6 +45,9 @@ class Pipeline:
         self._folder = OutFolder(out)
         for folder in (self._folder.archive, self._folder.capture, self._folder.events):
             folder.mkdir(parents=True, exist_ok=True)
+        self.boards = take_over(out)
+        self.boards.learn(network)
+        network = self.boards.applied(network)
         self._monitor = HealthMonitor(network, out, background=schedule.unattended)
         events = self._events = EventDetector(network, out, background=schedule.unattended)
         listeners = {"log": _Log(), "journal": Journal(out), "health": self._monitor, "events": events, **(more or {})}
@@ -53,8 +57,13 @@ class Pipeline:
         self._keep_copy(network)
 
     def set_network(self, network: Network) -> None:
-        self.receiver.set_network(network)
+        self.boards.learn(network)
+        self.receiver.set_network(self.boards.applied(network))
         self._keep_copy(network)
+
+    def follow_boards(self) -> None:
+        if hear_boards(self.boards, self.receiver):
+            self.set_network(self.receiver.network)
 
     def _keep_copy(self, network: Network) -> None:
         try:
@@ -71,7 +80,9 @@ class Pipeline:
         neighbours: dict[str, NeighbourStatus] | None = None,
     ) -> Status:
         """The consumers are given it too."""
+        self.follow_boards()
         status = self.receiver.status(closed_ports)
+        status.faults += stale_boards(self.boards, self.receiver.network)
         status = replace(status, faults=status.faults + (faults or []), neighbours=neighbours or {})
         status = self.with_alarms(replace(status, triggered=self._events.triggered))
         self.receiver.consumers.tell(methodcaller("publish", status))

@@ -58,7 +58,7 @@ def command(out: Path, live: bool, outlets: Outlets, as_json: bool) -> None:
     scenario = Scenario([out / "demo-input.mseed"], start_ns=start_ns, duration_s=_LIVE_S if live else None)
     simulation = Simulation(network, out, scenario)
     if not (out / "network.toml").exists():  # the user may have edited it
-        write_whole(out / "network.toml", network.text.encode(), durable=False)
+        write_whole(out / "network.toml", example_text("eastern").encode(), durable=False)
     if live:
         _run_live(simulation, outlets)
         return

@@ -10,7 +10,7 @@ from seisline.cli.shared.options import PATH, Number, example, json_option, out_
 from seisline.cli.shared.output import print_json
 from seisline.cli.shared.progress import progress_of
 from seisline.cli.shared.setup_options import Amend, setup_options
-from seisline.data.folder import OutFolder
+from seisline.data.folder import OutFolder, as_run
 from seisline.data.recording import Recording
 from seisline.data.sites import Setup
 from seisline.errors import few
@@ -48,6 +48,7 @@ def command(
     if band and band[0] * 1.01 > band[1]:
         raise click.UsageError("--band: LOW must be less than HIGH")
     settings = load_network(network_file) if network_file else read_detect_inp(settings_file) if settings_file else None
+    settings = as_run(settings, waveforms[0]) if isinstance(settings, Network) else settings
     setup = amend(Setup.of_network(settings) if isinstance(settings, Network) else Setup())
     with progress_of("detecting") as progress:
         report = detect(Recording(waveforms), out, settings, setup, threshold, band, progress)

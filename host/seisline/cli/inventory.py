@@ -24,11 +24,12 @@ def command(network_file: Path, out: Path, archive: Path | None, as_json: bool) 
     network = load_network(network_file)
     if out.exists() and (not out.is_file() or out.samefile(network_file)):
         raise InputError(f"--out {out}: this is the network file, or not a regular file")
+    from seisline.data.folder import as_run
     from seisline.health.audit import audit
     from seisline.serve.stationxml import is_unplaced, station_xml
 
     found = audit(network, archive) if archive else None
-    write_whole(out, station_xml(network))
+    write_whole(out, station_xml(as_run(network, archive) if archive else network))
     stations, warnings = network.every_station, metadata_warnings(network)
     unplaced = [name for name, station in stations.items() if is_unplaced(station)]
     if as_json:

@@ -12,7 +12,7 @@ from seisline.cli.shared.names import find_station
 from seisline.cli.shared.options import PATH, Number, example, json_option, period_options, read_period
 from seisline.cli.shared.output import print_json, print_table
 from seisline.cli.shared.progress import progress_of
-from seisline.data.folder import OutFolder, archive_in, network_in
+from seisline.data.folder import OutFolder, archive_in, as_run, network_in
 from seisline.errors import InputError, few
 from seisline.figures import save
 from seisline.network.load import load_network
@@ -77,7 +77,10 @@ def command(
     as_json: bool,
 ) -> None:
     """Plot the PPSD of each channel of STATION (or of STA.CHA) against Peterson's models, for the last 7 days."""
-    network, archive = load_network(network_file) if network_file else network_in(folder), archive_in(folder)
+    network, archive = (
+        as_run(load_network(network_file), folder) if network_file else network_in(folder),
+        archive_in(folder),
+    )
     name, _, code = (part.strip() for part in wanted.upper().partition("."))
     station = find_station(network, name)
     archived = motion_channels(archive, station)

@@ -9,7 +9,7 @@ from seisline.analysis.correlation import MOST_SAMPLES, measure_delay
 from seisline.cli.shared.options import PATH, Number, example, json_option
 from seisline.cli.shared.output import print_json
 from seisline.data.recording import Recording
-from seisline.data.series import Series
+from seisline.data.series import UNKNOWN_ERROR_S, Series
 from seisline.utc import format_time, parse_time
 
 
@@ -39,6 +39,7 @@ def command(
     """Measure the delay between two records. It is positive when B's signal comes later."""
     a, b = _read(file_a, "a", channel_a, start_a, length), _read(file_b, "b", channel_b, start_b, length)
     delay = measure_delay(a, b, band, math.inf if max_lag is None else max_lag)
+    is_known = delay.clock_uncertainty_s < UNKNOWN_ERROR_S
     if as_json:
         print_json(
             {
@@ -46,7 +47,7 @@ def command(
                 "lag_samples": round(delay.lag_samples, 4),
                 "rate_hz": delay.rate,
                 "coefficient": round(delay.coefficient, 4),
-                "clock_uncertainty_s": round(delay.clock_uncertainty_s, 6),
+                "clock_uncertainty_s": round(delay.clock_uncertainty_s, 6) if is_known else None,
                 "a": {"channel": str(a.id), "start": format_time(delay.start_a_ns)},
                 "b": {"channel": str(b.id), "start": format_time(delay.start_b_ns)},
             }
@@ -56,7 +57,9 @@ def command(
     click.echo(f"Peak lag     {delay.lag_samples:+.3f} samples at {delay.rate:g} sps")
     click.echo(f"Coefficient  {delay.coefficient:.3f}" + (" (the records are not alike)" * (delay.coefficient < 0.5)))
     if delay.clock_uncertainty_s:
-        click.echo(f"Clocks       ±{delay.clock_uncertainty_s:.6f} s")
+        click.echo(
+            f"Clocks       ±{delay.clock_uncertainty_s:.6f} s" if is_known else "Clocks       their error is unknown"
+        )
 
 
 def _read(path: Path, side: str, name: str | None, start: str | None, length_s: float | None) -> Series:

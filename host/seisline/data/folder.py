@@ -6,10 +6,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from seisline.data.decimation import DecimationLog
 from seisline.data.status import STATUS_VERSION, Alarm
 from seisline.errors import InputError
 from seisline.files import read_json
-from seisline.network.load import MOST_BYTES, parse_network
+from seisline.network.load import MOST_BYTES, parse_copy
 from seisline.network.model import Network
 from seisline.network.toml_source import read_toml_text
 from seisline.utc import SECOND, format_time, parse_time
@@ -38,6 +39,7 @@ class OutFolder:
         self.health = root / "health"
         self.alarm_log = self.health / "alarms.jsonl"
         self.calibrations = self.health / "calibrations"
+        self.decimation = self.health / "decimation.jsonl"
         self.noise = self.health / "noise"
         self.plots = self.health / "plots"
         self.rsam = self.health / "rsam"
@@ -78,7 +80,13 @@ def network_in(out: Path) -> Network:
         raise InputError(f"{out}: no such folder")
     if not path.is_file():
         raise InputError(f"{out}: not a folder that `run`, `simulate` or `decode` wrote: it has no state/network.toml")
-    return parse_network(read_toml_text(path, MOST_BYTES), str(path), copies=OutFolder(out).neighbours)
+    return as_run(parse_copy(read_toml_text(path, MOST_BYTES), str(path), OutFolder(out).neighbours), out)
+
+
+def as_run(network: Network, folder: Path) -> Network:
+    """With the responses of what its boards really ran, if this is a receiver's folder or its archive."""
+    out = folder.parent if OutFolder(folder.parent).archive == folder else folder
+    return DecimationLog(OutFolder(out).decimation).applied(network)
 
 
 def read_status(out: Path, *, running: bool) -> tuple[dict[str, Any], bool]:

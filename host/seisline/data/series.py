@@ -47,6 +47,8 @@ class Flag(IntFlag):
 
 LEAP_SECOND = 0x80  # in a series' flags, above every Flag: the sample lies in a leap second
 # These hold for all of a block or record, or for none of it. A plain integer, since NumPy is slow with an enum.
+# The uncertainty of a time whose error nobody knows. It is so large that no sum with known errors can hide it.
+UNKNOWN_ERROR_S = 1e6
 UNIFORM_FLAGS = int(Flag.CALIBRATION | Flag.DOUBTFUL_TIME | Flag.UNCONFIRMED | Flag.CLOCK_LOCKED)
 
 
@@ -59,7 +61,7 @@ class Block:
     rate: float  # nominal samples a second
     samples: Samples
     period_ns: float  # the measured interval: sample i was taken at start_ns + i * period_ns
-    uncertainty_s: float = 0.0  # of its times, at 95 %; 0 if it is not known
+    uncertainty_s: float = 0.0  # of its times, at 95 %; 0 if it is not stated
     flags: Flag = Flag.NONE
     continues: bool = False  # no sample lies between the channel's previous block and this one
     late: bool = False  # backfill: older than blocks already delivered, which `continues` ignores

@@ -49,7 +49,9 @@ class Board:
         if equipment.sinc and equipment.converter != (self.converter or USUAL_CONVERTER):
             return f"its converter is not the station's, which is {equipment.converter}"
         if not self.converter and (equipment.fir or equipment.converter_gain > 1):
-            return "its board.toml names no converter, so it would ignore `decimation` and `converter_gain`"
+            return (
+                'its board.toml names no converter, so it would ignore `converter_gain`, and needs decimation = "none"'
+            )
         if node.clock == "gnss" and not self.gnss:
             return "it has no GNSS input"
         return "it has no card" if node.card and not self.card else None

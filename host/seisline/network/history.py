@@ -34,21 +34,26 @@ def read_position(table: Table) -> Position:
 
 def read_speed_and_delay(table: Table, usual_baud: int) -> dict[str, Any]:
     """As fields of a `Link`."""
+    delay_ms = table.number("delay_ms", None, 0, 5000)
+    # Half of a loopback's round trip, which takes in the adapter's own wait and supposes both directions alike.
+    usual_error_ms = 0.0 if delay_ms is None else min(2 + delay_ms / 20, 50)
     return {
         "baud": table.integer("baud", usual_baud, 300, 230_400),
-        "delay_ms": table.number("delay_ms", None, 0, 5000),
-        "delay_error_ms": table.number("delay_error_ms", 0.0, 0, 5000),
+        "delay_ms": delay_ms,
+        "delay_error_ms": table.number("delay_error_ms", usual_error_ms, 0, 5000),
     }
 
 
-def read_history(station: Table, link: Link, files: SensorFiles) -> tuple[tuple[StationEpoch, ...], Instrument]:
+def read_history(
+    station: Table, link: Link, files: SensorFiles, *, usual_fir: bool
+) -> tuple[tuple[StationEpoch, ...], Instrument]:
     """Each epoch sets the link's speed and delay for itself."""
     start_ns, end_ns = station.moment("start", 0), station.moment("end", None)
     if end_ns is not None and end_ns <= start_ns:
         station.refuse("end", f"must be after the station's start, {format_time(start_ns)}")
         end_ns = None
     epochs = [_epoch(station, start_ns, NEVER_NS if end_ns is None else end_ns, link)]
-    reader = InstrumentReader(station, (start_ns, end_ns), epochs[0].layout, epochs[0].channels, files)
+    reader = InstrumentReader(station, (start_ns, end_ns), epochs[0].layout, epochs[0].channels, files, usual_fir)
     _check_converter(station, epochs[0], reader)
     stated, channels_are_known = _sound_keys(station), station.is_sound(*_CHANNEL_KEYS)
     tables = station.table_list("epochs")

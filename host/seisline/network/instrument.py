@@ -52,10 +52,16 @@ class InstrumentReader:
     """Takes a station's table, and then each of its epochs in turn."""
 
     def __init__(
-        self, station: Table, first: tuple[int, int | None], layout: Layout, channels: Channels, files: SensorFiles
+        self,
+        station: Table,
+        first: tuple[int, int | None],
+        layout: Layout,
+        channels: Channels,
+        files: SensorFiles,
+        usual_fir: bool,
     ) -> None:
-        self._layout, self._channels, self._files = layout, channels, files
-        usual = {channel: _usual(layout, channel) for channel in channels}
+        self._layout, self._channels, self._files, self._usual_fir = layout, channels, files, usual_fir
+        usual = {channel: _usual(layout, channel, usual_fir) for channel in channels}
         self._epochs = {code: [Epoch(*first, each)] for code, each in self._amended(usual, station, FIRST).items()}
 
     def finish(self) -> Instrument:
@@ -91,7 +97,7 @@ class InstrumentReader:
 
     def _carried(self, layout: Layout, channel: Channel) -> Equipment:
         """What a channel keeps from the one that it follows. A new profile is a new board, with its own filter."""
-        usual = _usual(layout, channel)
+        usual = _usual(layout, channel, self._usual_fir)
         alike = [each for each in self._channels if _kind(each) == _kind(channel)]
         is_same_board = layout.profile == self._layout.profile
         if not alike:
@@ -124,7 +130,7 @@ def _kind(channel: Channel) -> str:
     return "H" if channel.is_seismometer else channel.code[1]
 
 
-def _usual(layout: Layout, channel: Channel) -> Equipment:
+def _usual(layout: Layout, channel: Channel, fir: bool) -> Equipment:
     rate = channel.rate
     lowpass = {
         "mark1": Filter("butterworth", rate / 3, 4),
@@ -137,7 +143,7 @@ def _usual(layout: Layout, channel: Channel) -> Equipment:
     if not channel.is_seismometer:
         sensor = OTHER_SENSORS.get(channel.code[1], OTHER_SENSORS[""])
     hires = layout.profile == "hires"
-    return Equipment(sensor, lowpass, rate, sinc=hires, sensitivity=1e9 if hires else 1e8)
+    return Equipment(sensor, lowpass, rate, sinc=hires, fir=hires and fir, sensitivity=1e9 if hires else 1e8)
 
 
 def _amend(

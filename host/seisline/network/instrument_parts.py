@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seisline.network.converters import USUAL_CONVERTER, Decimation, decimation_of
+from seisline.network.converters import CONVERTERS, USUAL_CONVERTER, Decimation, decimation_of
 
 Spectrum = NDArray[np.complex128]
 
@@ -156,6 +156,10 @@ class Equipment:
     @property
     def decimation(self) -> Decimation | None:
         return decimation_of(self.converter, self.fir, self.rate) if self.sinc else None
+
+    @property
+    def has_optional_fir(self) -> bool:
+        return self.sinc and not CONVERTERS[self.converter].own_rate
 
     @property
     def coil_lag(self) -> float:

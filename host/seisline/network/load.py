@@ -7,6 +7,7 @@ from pathlib import Path
 
 from seisline.network.alerts import read_recipients
 from seisline.network.budget import check_loads
+from seisline.network.copies import RELEASE, copy_text, without_login
 from seisline.network.detection import Detection, read_detection, read_station_triggers
 from seisline.network.history import is_closed, read_history, read_position, read_speed_and_delay
 from seisline.network.location import read_corrections, read_location
@@ -26,10 +27,16 @@ MOST_BYTES = 4_000_000
 MOST_ID = 4095
 MOST_WORDS_ID = 2047
 MOST_LINES = 1000
+_UNMARKED_RELEASE = 2  # until then a copy was the whole text, and a board had no decimation filter unless it said so
 
 
 def load_network(path: Path) -> Network:
     return parse_network(read_toml_text(path, MOST_BYTES), str(path), check_ports=True, folder=path.parent)
+
+
+def parse_copy(text: str, source: str = "network file", neighbours: Path | None = None) -> Network:
+    """A stored copy, which finds its neighbours' StationXML in the folder `neighbours`."""
+    return parse_network(text, source, copies=neighbours, is_copy=True)
 
 
 def parse_network(
@@ -39,13 +46,18 @@ def parse_network(
     check_ports: bool = False,
     folder: Path | None = None,
     copies: Path | None = None,
+    is_copy: bool = False,
 ) -> Network:
     """The ports of a stored copy are not checked: they are never opened, and release 1 took any.
 
     `folder` is where the sensor files are. A stored copy needs none, since it holds their responses. It finds
     its neighbours' StationXML in `copies`.
     """
-    root = Source(source, text).parse()
+    typed = Source(source, text)
+    values = typed.values()
+    root = Table(typed, (), values)
+    release = root.integer("release", _UNMARKED_RELEASE if is_copy else RELEASE, 1, 1000)
+    is_early_copy = release <= _UNMARKED_RELEASE
     if root.integer("version", FILE_VERSION, 1, 1000) > FILE_VERSION:
         root.fail("version", f"this Seisline reads network files up to version {FILE_VERSION}")
     line_tables = _named(root, "lines", r"\w[\w.-]{0,31}", "1 to 32 letters, digits, '_', '.' or '-'", MOST_LINES)
@@ -71,7 +83,10 @@ def parse_network(
 
     topology = Topology(line_tables, concentrator_tables, station_tables)
     concentrators = {name: _concentrator(name, table, topology, health) for name, table in concentrator_tables.items()}
-    every = {name: _station(name, table, topology, detection, health, files) for name, table in station_tables.items()}
+    every = {
+        name: _station(name, table, topology, detection, health, files, is_early_copy)
+        for name, table in station_tables.items()
+    }
     network = Network(
         code=code,
         description=description,
@@ -85,7 +100,8 @@ def parse_network(
         tremor=tremor,
         alerts=alerts,
         source=source,
-        text=text + files.appendix,
+        text="",
+        is_early_copy=is_early_copy,
         every_station=every,
         neighbours=neighbours,
     )
@@ -97,7 +113,7 @@ def parse_network(
     check_wiring(network, tables, line_tables)
     check_loads(network, tables)
     root.source.stop_if_wrong()
-    return network
+    return replace(network, text=copy_text(values, files.read, release))
 
 
 def _give_each_caller_a_line(network: Network) -> None:
@@ -128,7 +144,7 @@ def _named(root: Table, key: str, pattern: str, rule: str, most: int = MOST_ID) 
 
 def _line(name: str, table: Table, check_port: bool) -> Line:
     table.require("port")
-    port = table.text("port", "")
+    port = without_login(table.text("port", ""))
     table.finish()
     if not port:
         table.refuse("port", "it is empty")
@@ -164,10 +180,16 @@ def _concentrator(name: str, table: Table, topology: Topology, health: Health) -
 
 
 def _station(
-    name: str, table: Table, topology: Topology, detection: Detection, health: Health, files: SensorFiles
+    name: str,
+    table: Table,
+    topology: Topology,
+    detection: Detection,
+    health: Health,
+    files: SensorFiles,
+    is_early_copy: bool,
 ) -> Station:
     table.require("id")
-    epochs, instrument = read_history(table, _link(name, table, topology, 0), files)
+    epochs, instrument = read_history(table, _link(name, table, topology, 0), files, usual_fir=not is_early_copy)
     last = epochs[-1]
     station = Station(
         name=name,

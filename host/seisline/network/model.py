@@ -183,9 +183,10 @@ class Network:
     tremor: Tremor
     alerts: tuple[Recipient, ...]
     source: str  # the file's name, for messages
-    text: str  # the file's content, for captures, with the responses of the sensor files that it names
+    text: str  # the copy of it that is stored
     every_station: dict[str, Station] = field(default_factory=dict)  # with closed ones whose places others have taken
     neighbours: tuple[Neighbour, ...] = ()
+    is_early_copy: bool = False  # stored by release 1 or 2
 
     def at(self, time_ns: int) -> "Network":
         """With each station as it was then. Of two that have had one place, the one then in service has it."""

@@ -1,10 +1,9 @@
 """Sensors given by StationXML or RESP files, as the Nominal Response Library supplies them.
 
-A capture holds the network file's text and no other file. So what is read from a sensor file is appended to that text,
+A capture holds the network file's text and no other file. So what is read from a sensor file is added to that text,
 as a `[[sensor_files]]` table, and such a table takes the place of the file.
 """
 
-import json
 import math
 import re
 from dataclasses import replace
@@ -27,7 +26,7 @@ _MOST_MISMATCH = 0.02  # between a stage's gain and what its normalisation facto
 
 class SensorFiles:
     def __init__(self, root: Table, folder: Path | None) -> None:
-        self.appendix = ""  # TOML, for the files that have been read
+        self.read: list[dict[str, Any]] = []  # as such tables, for the files that have been read
         self._folder = folder
         self._sensors: dict[str, Sensor | str] = {}  # by name as typed; or why it cannot be read
         for table in root.table_list("sensor_files"):
@@ -64,13 +63,8 @@ class SensorFiles:
         checked = Table(Source(str(path), ""), (), values)
         sensor = _sensor(checked)
         checked.source.stop_if_wrong()
-        lines = (f"{key} = {_toml(value)}\n" for key, value in values.items())
-        self.appendix += "\n[[sensor_files]]  # as Seisline read it\n" + "".join(lines)
+        self.read.append(values)
         return sensor
-
-
-def _toml(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def _sensor(table: Table) -> Sensor:

@@ -17,14 +17,15 @@ _BROADBAND_HZ = 0.1
 def warnings_of(network: Network) -> list[str]:
     nodes = network.nodes.values()
     fed = {name.partition(DIAL_IN_MARK)[0] for name in network.node_on_line} | network.node_on_line.keys()
+    by_link = {hop.name for each in network.stations.values() if each.clock != "gnss" for hop in network.path(each)}
     lists = {
-        "no delay_ms and no return path, so times are late by the link's delay": [
-            node.name for node in nodes if node.link.delay_ms is None and not node.link.duplex
+        "no delay_ms and no return path, so times will be flagged; `seisline loopback` measures the delay": [
+            node.name for node in nodes if node.link.delay_ms is None and not node.link.duplex and node.name in by_link
         ],
         "duplex, but a link above is not, so there is no backfill and no commands": [
             node.name for node in nodes if node.link.duplex and not network.reachable(node)
         ],
-        'hires without decimation = "fir", so mains hum and other tones above half the rate fold into the band': [
+        'decimation = "none", so mains hum and other tones above half the rate fold into the band': [
             name
             for name, each in network.stations.items()
             if each.profile == "hires" and not each.instrument.latest.fir

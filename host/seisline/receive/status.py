@@ -53,7 +53,7 @@ class StatusMaker:
                 whole.damaged_frames += part.damaged_frames
                 whole.state = min(whole.state, part.state, key=("up", "silent", "closed", "unheard").index)
         status.faults = [_closed(network, name, cause) for name, cause in closed_ports.items()]
-        status.faults += self._reporter.faults()
+        status.faults += self._reporter.faults() + _unknown_delays(network, nodes)
         if host.known and not host.synchronised:
             status.faults.append(Fault("", "host-clock", "the host's clock is not synchronised"))
         return status
@@ -105,6 +105,22 @@ class StatusMaker:
             if due := received + entry.samples_missing + entry.samples_absent:
                 entry.complete_percent = 100_000 * received // due / 1000  # rounded down, so that no loss hides
         return entry
+
+
+def _unknown_delays(network: Network, nodes: dict[str, NodeStatus]) -> list[Fault]:
+    """One for each link whose delay a station's times lack."""
+    links: dict[str, None] = {}
+    for name, station in network.stations.items():
+        clock, is_noted = nodes[name].clock, nodes[name].clock.drift_ppm is not None
+        if clock.uncertainty_s is None and (is_noted or (nodes[name].frames and station.clock != "gnss")):
+            for hop in network.path(station):
+                is_measured = nodes[hop.name].clock.measured_delay_ms is not None if is_noted else hop.link.duplex
+                links |= {hop.name: None} if hop.link.delay_ms is None and not is_measured else {}
+    advice = "measure it with `seisline loopback`, and give `delay_ms` in the network file"
+    return [
+        Fault(name, "unknown-delay", f"times are late by the unknown delay of {name}'s link: {advice}")
+        for name in links
+    ]
 
 
 def _closed(network: Network, line: str, cause: str) -> Fault:

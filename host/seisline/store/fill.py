@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from seisline.data.miniseed import Record, fits_version_2, pack, read_segments, split_records
+from seisline.data.miniseed import Record, fits_version_2, pack, read_segments, split_records, uncertainty_in
 from seisline.data.sds import sds_path
-from seisline.data.series import Flag, Series
+from seisline.data.series import UNKNOWN_ERROR_S, Flag, Series
 from seisline.errors import InputError
 from seisline.files import write_whole
 from seisline.network.channels import HEALTH_LOCATION
@@ -57,12 +57,17 @@ def _line_up(series: Series, other: Series, edge: int) -> tuple[int, bool]:
     return offset, False
 
 
+def _may_be_misplaced(record: Record) -> bool:
+    """A link of unknown delay flags all of a station's records, and no capture would place those elsewhere."""
+    return bool(record.flags & Flag.DOUBTFUL_TIME) and uncertainty_in(record.data) < UNKNOWN_ERROR_S
+
+
 def fill_archive(archive: Path, source: Path, *, with_doubtful: bool) -> int:
     """Add what `archive` lacks from one day file of another. Returns how many records were added."""
     records, damaged = split_records(source.read_bytes())
     if damaged:
         _log.warning("%s: %s bytes that are not miniSEED were passed over", source, f"{len(damaged):,}")
-    wanted = [record for record in dict.fromkeys(records) if with_doubtful or not record.flags & Flag.DOUBTFUL_TIME]
+    wanted = [record for record in dict.fromkeys(records) if with_doubtful or not _may_be_misplaced(record)]
     targets = defaultdict(list)
     for record in _in_our_form(wanted, source):
         targets[archive / sds_path(record.id, record.start_ns)].append(record)

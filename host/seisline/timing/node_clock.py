@@ -29,6 +29,7 @@ class Hop:
 
     configured: Term  # its least delay
     measured: Term | None = None  # half of its least round trip
+    stated_error: float = 0.0  # of `configured`; infinite if nobody gave a delay. It has no part in any fit.
     # "up" and "down" are its two directions, and "path" is the whole way from it to the host.
     memories: dict[str, LinkMemory] = field(default_factory=lambda: defaultdict(LinkMemory))
     _envelopes: dict[str, Envelope] = field(default_factory=dict)
@@ -87,6 +88,12 @@ class NodeClock:
     @property
     def heard(self) -> bool:
         return self._to_host is not None and bool(self._to_host.up.arrivals)
+
+    @property
+    def delay_error(self) -> float:
+        """What the delays that were not measured add to its latest mapping's error."""
+        stated = (hop.stated_error for hop in self.hops if not hop.measured)
+        return 0.0 if self.source == "two-way" else math.hypot(*stated)
 
     def add_arrival(self, x: float, steady: float) -> None:
         """At the host, through every hop."""

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from seisline.data.series import (
     LEAP_SECOND,
+    UNKNOWN_ERROR_S,
     Flag,
 )
 
@@ -15,14 +16,16 @@ _BEST_UNCERTAINTY_S = 10e-6  # at timing quality 100
 _QUALITY_A_DECADE = 20
 
 
-def timing_quality(uncertainty_s: float) -> int:
-    """SEED's scale: 100 is 10 us, 60 is 1 ms, and 1 is a second or worse. Readers take 0 for unstated."""
+def timing_quality(uncertainty_s: float) -> int | None:
+    """SEED's scale: 100 is 10 us, 60 is 1 ms, 1 is a second or worse, and 0 is unknown. None if it is not stated."""
+    if not 0 < uncertainty_s < UNKNOWN_ERROR_S:
+        return 0 if uncertainty_s else None
     decades = math.log10(max(uncertainty_s, _BEST_UNCERTAINTY_S) / _BEST_UNCERTAINTY_S)
-    return max(1, round(100 - _QUALITY_A_DECADE * min(decades, 10))) if uncertainty_s else 0
+    return max(1, round(100 - _QUALITY_A_DECADE * min(decades, 10)))
 
 
 def uncertainty_of(quality: float) -> float:
-    return float(_BEST_UNCERTAINTY_S * 10 ** ((100 - quality) / _QUALITY_A_DECADE))
+    return float(_BEST_UNCERTAINTY_S * 10 ** ((100 - quality) / _QUALITY_A_DECADE)) if quality else UNKNOWN_ERROR_S
 
 
 @lru_cache
@@ -34,8 +37,8 @@ def header_flags(flags: int) -> tuple[int, int]:
 
 
 @lru_cache(maxsize=1024)
-def extra_headers(quality: int, marks: int) -> str:
-    time = ({"Quality": quality} if quality else {}) | ({"LeapSecond": 1} if marks & LEAP_SECOND else {})
+def extra_headers(quality: int | None, marks: int) -> str:
+    time = ({} if quality is None else {"Quality": quality}) | ({"LeapSecond": 1} if marks & LEAP_SECOND else {})
     headers = {"Time": time, "Flags": {"DigitizerClipping": True} if marks & Flag.CLIPPED else {}}
     return json.dumps({"FDSN": {name: values for name, values in headers.items() if values}})
 

@@ -53,7 +53,8 @@ def _pack_alike(series: Series, version: int) -> Iterator[Record]:
     template.flags, template.pubversion = header_flags(flags)
     has_marks = np.count_nonzero(series.flags & _ANY_SAMPLE_FLAGS)
     boot, counter, stride = series.origin
-    at, last_quality = 0, None
+    at = 0
+    last_quality: int | None = -1
     while at < len(samples):
         start_ns = template.starttime = int(series.times[at])
         quality = timing_quality(float(series.uncertainty_s[at]))

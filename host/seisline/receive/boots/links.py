@@ -1,5 +1,6 @@
 """Every link's delay and routes: kept across restarts, and reported when they change."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import fields, replace
@@ -33,8 +34,9 @@ class Links:
     def set_network(self, network: Network) -> None:
         self._network = network
         for name, node in network.nodes.items():
-            delay = Term((node.link.delay_ms or 0) / 1000, node.link.delay_error_ms / 1000)
+            delay = Term((node.link.delay_ms or 0) / 1000, 0.0)
             self._hops.setdefault(name, Hop(delay)).configure(delay)
+            self._hops[name].stated_error = math.inf if node.link.delay_ms is None else node.link.delay_error_ms / 1000
 
     def path(self, node: Node) -> list[Hop]:
         return [self._hops[each.name] for each in self._network.path(node)]

@@ -15,7 +15,7 @@ from seisline.utc import SECOND
 _MOST_POINTS = 120
 _SETTLED_S = 100  # a boot's first fits are rough, so its start is taken from a later one
 
-ClockPoint = tuple[float, float, float, float]  # UTC, offset and uncertainty in seconds, and drift in ppm
+ClockPoint = tuple[float, float, float | None, float]  # UTC, offset and uncertainty in seconds, and drift in ppm
 
 
 class Clocks:
@@ -34,7 +34,8 @@ class Clocks:
             self.latest[name] = ClockStatus(clock.source, doubtful=True)
             return
         utc = host.to_utc(np.array([mapping.y]))
-        source, error, drift = clock.source, math.hypot(mapping.uncertainty, utc.error_s), (1 / mapping.rate - 1) * 1e6
+        source, drift = clock.source, (1 / mapping.rate - 1) * 1e6
+        error = math.hypot(mapping.uncertainty, utc.error_s, clock.delay_error)
         doubtful = utc.doubtful or mapping.error > DOUBTFUL_S or bool(boot and boot.misplaced)
         if boot and boot.gnss:
             (gnss_ns,), (gnss_error,) = boot.gnss.place(np.array([x]))
@@ -50,8 +51,9 @@ class Clocks:
         measured = clock.hops[0].measured
         offset_s, drift, error = round(x - mapping.y - first_lead_s, 6), round(drift, 2), round(error, 6)
         delay_ms = round(measured.value * 1000, 2) if measured else None
-        self.latest[name] = ClockStatus(source, offset_s, drift, error, delay_ms, doubtful)
+        stated = error if error < math.inf else None
+        self.latest[name] = ClockStatus(source, offset_s, drift, stated, delay_ms, doubtful or stated is None)
         history = self.history[name]
-        history.append((round(int(utc.times[0]) / SECOND), offset_s, error, drift))
+        history.append((round(int(utc.times[0]) / SECOND), offset_s, stated, drift))
         if len(history) > _MOST_POINTS:  # the past thins out
             del history[1 : _MOST_POINTS // 2 : 2]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisline.data.series import Flag
+from seisline.data.series import UNKNOWN_ERROR_S, Flag
 from seisline.receive.boots.values import BootFacts
 from seisline.store.ledger import TimeMark
 from seisline.timing.gnss_clock import ROLLOVER_NS
@@ -79,16 +79,18 @@ def _by_clocks(boot: BootFacts, host: HostClock, first: int, end: int) -> Placem
         steady += boot.clock.lost_words_s(x)
         mapping = mapping._replace(route_doubt=0.0)
     utc = host.to_utc(steady)
-    errors = np.full(len(x), math.hypot(mapping.uncertainty, utc.error_s))
+    fit_error, delay_error = math.hypot(mapping.uncertainty, utc.error_s), min(boot.clock.delay_error, UNKNOWN_ERROR_S)
+    errors = np.full(len(x), math.hypot(fit_error, delay_error))
     # Which of its routes a link took is in the uncertainty. It raises no flag, since no later arrival may ever tell.
-    flags = _doubtful_if(utc.doubtful or math.hypot(mapping.error, utc.error_s) > DOUBTFUL_S or mapping.route_doubt > 1)
+    is_vague = math.hypot(mapping.error, utc.error_s, delay_error) > DOUBTFUL_S
+    flags = _doubtful_if(utc.doubtful or is_vague or mapping.route_doubt > 1)
     placement = Placement(utc.times, errors, flags, True, mapping.provisional)
     if boot.gnss:
-        return _by_gnss(boot, x, placement, not utc.doubtful)
+        return _by_gnss(boot, x, placement, fit_error, not utc.doubtful)
     return placement if host.is_plausible() else None
 
 
-def _by_gnss(boot: BootFacts, x: Seconds, by_arrivals: Placement, host_is_right: bool) -> Placement:
+def _by_gnss(boot: BootFacts, x: Seconds, by_arrivals: Placement, fit_error: float, host_is_right: bool) -> Placement:
     times, errors = boot.gnss.place(x)
     error, arrivals_error = errors[len(x) // 2], by_arrivals.errors[0]
     flags = Flag.CLOCK_LOCKED if error < _LOCKED_S else _doubtful_if(error > DOUBTFUL_S)
@@ -98,7 +100,7 @@ def _by_gnss(boot: BootFacts, x: Seconds, by_arrivals: Placement, host_is_right:
     # A leap second falls on one tick or the next, so the median is compared.
     behind = int(np.median(by_arrivals.times - times))
     rollovers = round(behind / ROLLOVER_NS)
-    seconds = round((behind - rollovers * ROLLOVER_NS) / SECOND) if arrivals_error < _SURE_SECOND_S else 0
+    seconds = round((behind - rollovers * ROLLOVER_NS) / SECOND) if fit_error < _SURE_SECOND_S else 0
     disagrees = bool(seconds and error < DOUBTFUL_S)
     if error > max(arrivals_error, 0.003):
         return by_arrivals._replace(gnss_disagrees=disagrees)

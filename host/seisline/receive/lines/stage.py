@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from seisline.errors import InputError
-from seisline.network.load import parse_network
+from seisline.network.load import parse_copy
 from seisline.network.model import Network, Station
 from seisline.receive.lines.frames import Frame, FrameLine
 from seisline.receive.lines.words import WordLine
@@ -39,7 +39,7 @@ class Lines:
         if text != self._captured_text:
             self._captured_text, self._captured_bauds = text, {}
             with suppress(InputError):
-                network = self._network if text == self._network.text else parse_network(text)
+                network = self._network if text == self._network.text else parse_copy(text)
                 self._captured_bauds = {line: node.link.baud for line, node in network.node_on_line.items()}
             self._renew()
 

@@ -17,8 +17,8 @@ const GRAVE = [
   ["Reversed polarity", "polarity", "polarity"],
 ];
 const LESSER = [
-  ["Not as in the network file", "set-up", "wrong-line duplicate-id unknown-id unknown-version unknown-concentrator profile"],
-  ["Timing", "timing", "host-clock gnss-disagrees aside overlap"],
+  ["Not as in the network file", "set-up", "wrong-line duplicate-id unknown-id unknown-version unknown-concentrator profile board-update"],
+  ["Timing", "timing", "host-clock unknown-delay gnss-disagrees aside overlap"],
   ["Samples lost or late", "losses", "overflow lost-samples late-samples dropped-frames queue"],
   ["Disk or card", "card", "disk-low card"],
   ["Out of calibration", "calibration", "sensitivity natural-frequency damping sine-gain distortion"],

@@ -45,7 +45,7 @@ export function timing(node, points, width) {
   const [text, style] = FIGURES.Timing(node);
   const parts = [facts([
     ["Source", SOURCES[source] ?? source],
-    ["Uncertainty", text.includes("±") && text.replace(`${source} `, ""), style],
+    ["Uncertainty", text !== "–" && text.replace(`${source} `, ""), style],
     ["Crystal", drift != null && `${Math.abs(drift).toFixed(1)} ppm ${drift < 0 ? "slow" : "fast"}`],
     ["Its clock", offsetS != null && `has ${offsetS < 0 ? "lost" : "gained"} ${Math.abs(offsetS).toFixed(3)} s, which is corrected`],
     ["Last heard", node.last_heard && dateTime(node.last_heard)],

@@ -17,7 +17,7 @@ function complete({ complete_percent: share }) {
 
 function timing(node) {
   const { source, uncertainty_s: uncertainty, doubtful } = node.clock;
-  if (uncertainty == null) return ["–"];
+  if (uncertainty == null) return doubtful ? ["unknown", "warn"] : ["–"];
   const text = `${doubtful ? "doubtful" : source} ±${(uncertainty * 1000).toFixed(uncertainty < 0.0001 ? 2 : 1)} ms`;
   return [text, whileUp(node) || (doubtful ? "warn" : "")];
 }
