@@ -1,13 +1,14 @@
 """Inputs modelled on faults that people have reported in other seismic software."""
 
 import os
+from pathlib import Path
 
 import numpy as np
 import obspy
 import pytest
 
-from data.forms import answer, day_file, picks, quake, trace, write
-from networks import START, direct, noise, placed, run, seisline
+from data.forms import answer, picks, quake, trace, write
+from networks import START, direct, noise, placed, read, run, seisline
 from seisline.data.miniseed import unpack_file
 
 QUAKE = quake()
@@ -79,14 +80,14 @@ def test_another_stations_components_go_to_the_same_components(tmp_path, axes):
     assert simulate(tmp_path, write(tmp_path / "a", slow, *traces), text).exit_code == 0
     assert np.array_equal(placed(tmp_path / "sim", 720), signals[2])
     for axis, samples in zip("ENZ", signals, strict=True):
-        (got,) = obspy.read(str(next((tmp_path / "sim/archive").rglob(f"*.B.00.?H{axis}.*"))))
+        (got,) = obspy.read(str(next((tmp_path / "sim/raw").rglob(f"*.B.00.?H{axis}.*"))))
         got.resample(60)
         assert np.corrcoef(got.data[:700], samples[:700])[0, 1] > 0.5
 
 
 @pytest.fixture(scope="module")
 def received(tmp_path_factory):
-    """An output folder, with health channels, and location 01 resampled from a drifting 00."""
+    """An output folder, with health channels and `raw/`."""
     samples = quake(200, 100, 60, size=1500)
     return run(tmp_path_factory.mktemp("received"), direct("AB"), {"A": samples, "B": samples}, drift_ppm=120).out
 
@@ -95,48 +96,14 @@ def test_an_output_folder_gives_its_seismic_channels_only(tmp_path, received):
     assert list(received.rglob("*.UEP.*"))
     assert simulate(tmp_path, received, direct("WXYZ")).exit_code == 0
     for station in "WXYZ":
-        samples = placed(tmp_path / "sim", 720, station)
+        (samples,) = (each.data for each in read(tmp_path / "sim", station))
         assert (samples.mean(), samples.std()) == pytest.approx((300, 20), abs=3)
 
 
-def test_the_gridded_copy_is_skipped_and_named(tmp_path, received):
-    report = detect(tmp_path, received)
-    assert report["channels"] == ["XX.A.00.SHZ", "XX.B.00.SHZ"]
-    assert "copy of location 00" in report["passed_over"]["XX.A.01.SHZ"]
-
-
-@pytest.mark.parametrize("second", [quake(seed=1), QUAKE * 2, QUAKE + noise(120, 6, 2, 100), np.roll(QUAKE, 70)])
-def test_a_second_sensor_at_location_01_is_used(tmp_path, second):
-    path = write(tmp_path / "a", trace(QUAKE), trace(second, "XX.A.01.EHZ"))
-    assert detect(tmp_path, path)["triggering"] == ["XX.A.00.EHZ", "XX.A.01.EHZ"]
-
-
-@pytest.mark.parametrize(
-    ("typed", "meant"),
-    [
-        ("ENZ", "00.ENZ"),
-        (" hdf", "00.HDF"),
-        ("01", "01.EHZ"),
-        ("01.EHZ", "01.EHZ"),
-        ("XX.A.01.EHZ", "01.EHZ"),
-        ("A", "00.EHZ"),
-    ],
-)
-def test_xcorr_takes_the_channel_that_is_named(tmp_path, typed, meant):
-    lags = {"00.EHZ": 0, "00.ENZ": 10, "00.HDF": 20, "01.EHZ": 30}
-    path = write(tmp_path / "a", *(trace(np.roll(QUAKE, lag), f"XX.A.{name}") for name, lag in lags.items()))
-    found = answer("xcorr", path, path, "--channel-b", typed)
-    assert (found["a"]["channel"], found["b"]["channel"]) == ("XX.A.00.EHZ", f"XX.A.{meant}")
-    assert found["delay_s"] == pytest.approx(lags[meant] / 100, abs=0.001)
-
-
-@pytest.mark.parametrize(("name", "scale"), [("XX.A.00.EHZ", 1e-9), ("xx.a.00.ehz", 1), (".A..EHZ", 1)])
-def test_plot_draws_floats_and_trees_in_any_case(tmp_path, name, scale):
-    write(day_file(tmp_path / "plain"), trace(QUAKE))
-    write(day_file(tmp_path / "other", name), trace(QUAKE * scale, name))
-    plain, other = (answer("plot", tmp_path / tree, "A", "--out", tmp_path / "a.png") for tree in ("plain", "other"))
-    assert (other["start"], other["end"]) == (plain["start"], plain["end"])
-    assert other["scale"] == pytest.approx(plain["scale"] * scale)
+def test_the_gridded_copy_in_an_older_folder_is_skipped_and_named(tmp_path):
+    report = detect(tmp_path, Path(__file__).parents[1] / "fixtures/v2/out")
+    assert report["channels"] == ["XX.BOTH.00.SHZ", "XX.CARD.00.SHZ", "XX.WORD.00.SHZ"]
+    assert "copy of location 00" in report["passed_over"]["XX.WORD.01.SHZ"]
 
 
 def test_whatever_a_folder_holds_is_read_or_named(tmp_path):

@@ -96,8 +96,9 @@ def test_whatever_is_archived_has_been_served_first(tmp_path, settle_s):
     ring, checker, unserved = Ring(tmp_path / "ring", 1 << 20), Listener(), []
 
     def check(filed):
-        served = Ranges(record.origin[1:] for record in ring.recent(1000) if record.id.location == "00")
-        unserved.extend(served.missing(*each.origin[1:]) for each in filed if each.id.location == "00")
+        # Less the twelve samples beside a gap or the end, which the grid lacks.
+        served = Ranges((each.start_ns - 230_000_000, each.end_ns + 230_000_000) for each in ring.recent(1000))
+        unserved.extend(served.missing(each.start_ns, each.end_ns) for each in filed if each.origin[1] >= 600)
 
     checker.on_records = check
     host = Host(

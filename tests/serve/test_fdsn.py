@@ -113,9 +113,9 @@ def test_responses_are_those_of_the_inventory_command(served):
 @pytest.mark.parametrize(
     ("asked", "expected"),
     [
-        ({"minlongitude": 170, "maxlongitude": -170}, ["OTT.00", "OTT.00", "OTT.01", "OTT.01"]),
-        ({"latitude": 45, "longitude": 180, "minradius": 1}, ["GAC.00", "GAC.01"]),
-        ({"startafter": START}, ["OTT.00", "OTT.01"]),
+        ({"minlongitude": 170, "maxlongitude": -170}, ["OTT.00", "OTT.00"]),
+        ({"latitude": 45, "longitude": 180, "minradius": 1}, ["GAC.00"]),
+        ({"startafter": START}, ["OTT.00"]),
         ({"endbefore": NEW_YEAR, "location": "00"}, ["OTT.00"]),
         ({"matchtimeseries": True, "starttime": START}, ["OTT.00"]),
     ],

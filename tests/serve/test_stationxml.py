@@ -27,8 +27,8 @@ CASES = [
     ('profile = "sro"', "SHN", (0.05, 8)),
     ('profile = "sro"', "LHE", (0.01, 0.125)),
     ('profile = "backpack"\nrate = 120\nfilter = "bessel"', "EHE", (0.5, 40)),
-    ('profile = "hires"\nsensor = "geophone-4.5"', "EHZ", (1, 40)),
-    ('profile = "hires"\nrate = 20\nfilter = "none"', "SHZ", (0.5, 8)),
+    ('profile = "hires"\ndecimation = "none"\nsensor = "geophone-4.5"', "EHZ", (1, 40)),
+    ('profile = "hires"\ndecimation = "none"\nrate = 20\nfilter = "none"', "SHZ", (0.5, 8)),
     ('profile = "hires"\ndecimation = "fir"', "EHZ", (0.5, 48)),
     *(
         (f'{FILTERED}\nconverter = "{name}"\nrate = {rate}\ncodes = ["EHZ"]', "EHZ", (0.5, 0.48 * rate))
@@ -107,7 +107,7 @@ def test_the_command_describes_the_reference_networks(tmp_path, name, stations, 
     result = CliRunner().invoke(cli, ["inventory", str(DATA / name), "--out", str(tmp_path / "a.xml"), "--json"])
     assert json.loads(result.stdout)["without_position"] == unplaced
     channels = read_valid((tmp_path / "a.xml").read_bytes()).select(channel="SH?").get_contents()["channels"]
-    assert len(channels) == 2 * stations
+    assert len(channels) == stations
     assert "XX.OTT.00.SHZ" in channels and "XX.OTT.01.SHZ" not in channels
 
 

@@ -48,7 +48,7 @@ def test_codes_and_locations_reach_the_archive_the_metadata_and_the_commands(tmp
     assert archived == {"XX.A.10.HHZ", "XX.A..HDF"} <= set(inventory.get_contents()["channels"])
     units = {each.code: each.response.instrument_sensitivity.input_units for each in inventory[0][0]}
     assert (units["HHZ"], units["HDF"]) == ("m/s", "Pa")
-    assert "the copy of location 10" in seisline("detect", result.out, "--out", tmp_path / "found", "--json").output
+    assert "XX.A.10.HHZ" in seisline("detect", result.out, "--out", tmp_path / "found", "--json").stdout
     assert seisline("report", result.out).exit_code == 0
 
 

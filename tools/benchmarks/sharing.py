@@ -2,8 +2,6 @@
 
 import io
 import os
-import subprocess
-import sys
 import time
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -31,9 +29,6 @@ CHANNELS = [ChannelId("YY", f"N{number}", "00", f"SH{axis}") for number in range
 START = parse_time("2024-07-01")
 HOUR = "start=2024-07-01T12:00:00&end=2024-07-01T13:00:00"
 ROUNDS = 31
-_DOWNLOAD = (
-    "import sys, urllib.request\nwhile True:\n r = urllib.request.urlopen(sys.argv[1])\n while r.read(1 << 20): pass"
-)
 
 
 def measure(folder: Path) -> None:
@@ -47,7 +42,7 @@ def measure(folder: Path) -> None:
             servers.enter_context(closing(server)).start()
             urls[name] = f"http://127.0.0.1:{server.port}/fdsnws/dataselect/1/query?"
         _time_an_hour(urls, samples[12 * 216_000 :][:216_001])
-        _time_waking(urls["a day"] + "start=2024-07-01&end=2024-07-02")
+
     _time_a_backlog(folder, records)
 
 
@@ -71,27 +66,6 @@ def _time_an_hour(urls: dict[str, str], expected: np.ndarray) -> None:
     for name, seconds in took.items():
         ratio = np.median(seconds) / np.median(took["a day"])
         print(f"an hour from {name:6} of 60 channels: {np.median(seconds) * 1000:.1f} ms, {ratio:.2f} times")
-
-
-def _lateness_ms() -> str:
-    """Of a thread that waits, as the one that stamps arrivals does."""
-    late = []
-    for _ in range(1500):
-        began = time.perf_counter()
-        time.sleep(0.005)
-        late.append(time.perf_counter() - began - 0.005)
-    return "median {:.2f} ms, 99th percentile {:.2f} ms".format(*np.percentile(late, (50, 99)) * 1000)
-
-
-def _time_waking(url: str) -> None:
-    sys.setswitchinterval(0.0005)  # as in `run`
-    print(f"a thread of the server's process wakes late, with no request:  {_lateness_ms()}")
-    with ExitStack() as clients:
-        for _ in range(4):
-            client = clients.enter_context(subprocess.Popen(["nice", "-19", sys.executable, "-c", _DOWNLOAD, url]))
-            clients.callback(client.kill)
-        time.sleep(2)
-        print(f"while four clients each fetch a day of 60 channels, over and over: {_lateness_ms()}")
 
 
 def _time_a_backlog(folder: Path, records: list[Record]) -> None:

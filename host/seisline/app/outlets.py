@@ -125,6 +125,10 @@ def serve(out: Path, stop: threading.Event) -> None:
     live = LiveFolder(out)
     job: Job = live.get(live.job)
     sockets = Sockets(*(None if each is None else socket.socket(fileno=each) for each in (job.seedlink, job.web)))
+    while live.quiet_s("receiver") is None:  # it first writes the copy of the network file
+        live.beat("servers")
+        if stop.wait(_LOOK_S):
+            return
     with _servers(out, sockets, job) as look:
         _keep_looking(look, stop)
 

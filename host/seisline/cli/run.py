@@ -8,13 +8,11 @@ from pathlib import Path
 import click
 
 from seisline.app.outlets import Outlets, prepare_servers
-from seisline.app.pipeline import keep_copy
 from seisline.app.service import load_settings
 from seisline.app.supervisor import Job, command_of
 from seisline.cli.shared.options import example, keys_option, network_argument, out_option
 from seisline.cli.shared.outlet_options import outlet_options
 from seisline.cli.shared.output import warn_of_sensitivities
-from seisline.data.folder import OutFolder
 from seisline.live import LiveFolder
 from seisline.receive.recorder_link import RecorderLink
 from seisline.store.folder_lock import lock_folder
@@ -33,7 +31,6 @@ def command(network_file: Path, out: Path, keys_file: Path | None, outlets: Outl
     with lock_folder(out) as lock, prepare_servers(outlets, network, out) as sockets:
         live = LiveFolder(out)
         live.prepare()
-        keep_copy(network, OutFolder(out))
         RecorderLink(live).set_network(network, UpdateFiles(out).present_keys(keys))
         seedlink, web = (each.fileno() if each else None for each in sockets)
         job = Job(network_file, keys_file, lock, seedlink, web, outlets.datalink, outlets.edit, outlets.map_file)

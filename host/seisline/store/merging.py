@@ -6,10 +6,9 @@ from pathlib import Path
 from seisline.data.folder import OutFolder
 from seisline.data.miniseed import Record, split_records
 from seisline.data.sds import all_day_files, day_files, sds_name
-from seisline.data.series import Flag
 from seisline.files import write_whole
 from seisline.network.model import Network
-from seisline.store.fill import fill_archive
+from seisline.store.fill import fill_archive, may_be_misplaced
 from seisline.store.grid_files import covered_by, in_order, lacking, made_from_taken
 from seisline.store.migration import Day, OldDays, copy_as
 from seisline.utc import DAY
@@ -39,7 +38,7 @@ def merge_days(source: OutFolder, out: OutFolder, network: Network | None, *, wi
     added += sum(fill_archive(out.raw, old.taken(day), with_doubtful=with_doubtful) for day in grids)
     for day, paths in grids.items():
         offered = (record for path in paths if path for record in copy_as(path, day[0]))
-        wanted = (record for record in offered if with_doubtful or not record.flags & Flag.DOUBTFUL_TIME)
+        wanted = (record for record in offered if with_doubtful or not may_be_misplaced(record))
         _complete_grid(out, day, wanted, steered=old.is_steered(day))
     return added
 
