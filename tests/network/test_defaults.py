@@ -7,7 +7,6 @@ import numpy as np
 import obspy
 import pytest
 from obspy.io.mseed.util import get_flags
-from seisline.store.capture import CaptureReader, Settings, capture_files, encode_capture
 
 from networks import START, day_files, direct, faults, noise, read, run, seisline
 from seisline.app.pipeline import Pipeline
@@ -15,6 +14,7 @@ from seisline.data.folder import network_in
 from seisline.network.board_config import board_config
 from seisline.network.load import parse_network
 from seisline.receive.receiver import Schedule
+from seisline.recorder.capture import CaptureReader, Settings, capture_files, encode_capture
 
 
 def qualities(out, station="A"):

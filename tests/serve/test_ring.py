@@ -12,7 +12,7 @@ from seisline.serve.ring import Ring
 
 def numbered(first, end):
     stream = ChannelId("XX", "ABCDE", "00", "SHZ")
-    return [Record(stream, n, n + 1, n.to_bytes(512, "big"), (3, n, n + 1)) for n in range(first, end)]
+    return [Record(stream, n, n + 1, n.to_bytes(512, "big")) for n in range(first, end)]
 
 
 def fill(ring, first, end):
@@ -41,7 +41,7 @@ def test_it_keeps_the_newest_records_within_its_size_through_changes_of_size(tmp
 def test_after_a_kill_every_record_remains_and_no_number_is_used_twice(tmp_path):
     script = (
         "import os, sys, pathlib; from seisline.serve.ring import *; ring = Ring(pathlib.Path(sys.argv[1]), 10**6)\n"
-        "ring.append([Record(ChannelId('XX', 'ABCDE', '00', 'SHZ'), n, n + 1, n.to_bytes(512, 'big'), (3, n, n + 1))"
+        "ring.append([Record(ChannelId('XX', 'ABCDE', '00', 'SHZ'), n, n + 1, n.to_bytes(512, 'big'))"
         " for n in range(50)]); os.kill(os.getpid(), 9)"
     )
     assert subprocess.run([sys.executable, "-c", script, tmp_path]).returncode == -signal.SIGKILL
