@@ -5,7 +5,8 @@ from typing import Any
 
 from seisline.data.miniseed import Record
 from seisline.data.series import Block, ChannelId, Series
-from seisline.data.status import Fault, Status
+from seisline.data.status import Status
+from seisline.faults import Fault
 from seisline.network.model import Network
 
 SILENCE = "silence"  # a kind of notice: `start_ns`, and `end_ns` or None while it lasts

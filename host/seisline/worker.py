@@ -7,7 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 
-from seisline.data.status import Fault
+from seisline.faults import Fault
 
 log = logging.getLogger("seisline")
 

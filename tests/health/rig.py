@@ -12,6 +12,7 @@ from click.testing import CliRunner
 from scipy import signal
 
 from seisline.analysis.calibration.record import record_of
+from seisline.availability import Availability
 from seisline.cli.main import cli
 from seisline.data.miniseed import pack
 from seisline.data.series import Block, ChannelId, Flag
@@ -95,7 +96,7 @@ def blocks_of(samples, start_ns, driven=(0, 0), length=60, channel=OTT, **more):
         yield Block(channel, start_ns + first * SECOND // 60, 60, part, SECOND / 60, 0.01, flags, first > 0, **more)
 
 
-def status_of(network, time_ns, silent=None, closed=(), faults=()):
+def status_of(network, time_ns, silent=None, closed=(), faults=(), availability=None):
     """`silent` gives nodes' seconds of silence, None for never heard. The others are up."""
     status = Status(network.code, format_time(time_ns), faults=list(faults))
     for name, node in network.nodes.items():
@@ -105,6 +106,7 @@ def status_of(network, time_ns, silent=None, closed=(), faults=()):
         table[name] = NodeStatus("", node.link.parent or "", node.link.line, node.link.baud, state=state, silent_s=age)
     for name, line in network.lines.items():
         status.lines[name] = LineStatus(line.port, 9600, "closed" if name in closed else "up")
+    (availability or Availability()).judge(network, status, time_ns)
     return status
 
 

@@ -10,11 +10,12 @@ import pytest
 
 from health import rig, week
 from seisline.analysis.calibration import analyse as analysis
+from seisline.availability import Availability
 from seisline.data.calibrations import read_history
 from seisline.data.folder import OutFolder
 from seisline.data.series import Flag
-from seisline.data.status import Fault
 from seisline.errors import InputError
+from seisline.faults import Fault
 from seisline.files import append_rows
 from seisline.health.alarm_log import move_checkpoint, read_past
 from seisline.health.monitor import HealthMonitor
@@ -35,17 +36,19 @@ class Desk:
     def __init__(self, out, text=rig.ONE, **options):
         self.out, self.network, self.now_ns = out, parse_network(text), rig.START
         self.rng = np.random.default_rng(1)
+        self.availability = Availability()
         self.monitor = HealthMonitor(self.network, out, **options)
 
     def restart(self):
         self.monitor.close()
+        self.availability = Availability()
         self.monitor = HealthMonitor(self.network, self.out)
 
     def alarms(self, seconds=2, silent=None, **state):
         for second in range(0, seconds, 2):
             self.now_ns += 2 * SECOND
             ages = {name: age if age is None else age + second for name, age in (silent or {}).items()}
-            self.status = rig.status_of(self.network, self.now_ns, ages, **state)
+            self.status = rig.status_of(self.network, self.now_ns, ages, availability=self.availability, **state)
             self.status.alarms = self.monitor.assess(self.status)
         return {(alarm.node, alarm.kind) for alarm in self.status.alarms}
 

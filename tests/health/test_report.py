@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from health import rig, week
 from seisline.app.simulation import Simulation
 from seisline.data.series import ChannelId
-from seisline.data.status import Fault
+from seisline.faults import Fault
 from seisline.health import spans
 from seisline.health.monitor import HealthMonitor
 from seisline.network.calibrations import coil_signal

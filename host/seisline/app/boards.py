@@ -5,8 +5,8 @@ from pathlib import Path
 
 from seisline.data.decimation import DecimationLog
 from seisline.data.folder import OutFolder, network_in
-from seisline.data.status import Fault
 from seisline.errors import InputError
+from seisline.faults import Fault, Kind
 from seisline.network.model import Network
 from seisline.receive.receiver import Receiver
 from seisline.recorder.capture import capture_files
@@ -53,6 +53,6 @@ def stale_boards(log: DecimationLog, network: Network) -> list[Fault]:
                 "with the decimation filter" if ran else "with no decimation filter, so mains hum folds into its band"
             )
             faults.append(
-                Fault(name, "board-update", f"{name}'s board needs `seisline update` or `flash`: it runs {state}")
+                Fault(name, Kind.BOARD_UPDATE, f"{name}'s board needs `seisline update` or `flash`: it runs {state}")
             )
     return faults

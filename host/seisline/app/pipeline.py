@@ -11,15 +11,16 @@ from typing import Any
 from seisline.app.boards import hear_boards, stale_boards, take_over
 from seisline.app.outlets import Outlets, feeds, serving
 from seisline.data.folder import OutFolder
-from seisline.data.status import Alarm, Fault, NeighbourStatus, Status
+from seisline.data.status import Alarm, NeighbourStatus, Status
 from seisline.events.detector import EventDetector
+from seisline.faults import Fault, Kind
 from seisline.files import write_json, write_whole
 from seisline.health.monitor import HealthMonitor
 from seisline.live import LiveFolder
 from seisline.network.model import Network
 from seisline.network.neighbours import copy_name
-from seisline.receive.guard import FAULT_PREFIX
 from seisline.receive.receiver import Receiver, Schedule
+from seisline.recorder.wiring import ClosedPorts
 from seisline.store.folder_lock import lock_folder
 from seisline.store.journal import Journal
 from seisline.store.state import write_note
@@ -70,7 +71,7 @@ class Pipeline:
     def status(
         self,
         faults: list[Fault] | None = None,
-        closed_ports: dict[str, str] | None = None,
+        closed_ports: ClosedPorts | None = None,
         neighbours: dict[str, NeighbourStatus] | None = None,
     ) -> Status:
         """The consumers are given it too."""
@@ -90,9 +91,9 @@ class Pipeline:
             self._alarms = self._monitor.assess(status)
 
         self.receiver.consumers.ask("health", assess)
-        alarms = [alarm for alarm in self._alarms if not alarm.kind.startswith(FAULT_PREFIX)]
+        alarms = [alarm for alarm in self._alarms if not Kind.CONSUMER.covers(alarm.kind)]
         # A consumer's failure is an alarm at once, and without the health monitor, which may be that consumer.
-        failures = [fault for fault in status.faults if fault.kind.startswith(FAULT_PREFIX)]
+        failures = [fault for fault in status.faults if Kind.CONSUMER.covers(fault.kind)]
         self._failing_since = {fault.kind: self._failing_since.get(fault.kind, status.time) for fault in failures}
         alarms += [Alarm("", each.kind, "", each.message, self._failing_since[each.kind]) for each in failures]
         return replace(status, faults=list(dict.fromkeys(status.faults)), alarms=alarms)

@@ -21,8 +21,9 @@ from seisline.app.pipeline import Pipeline
 from seisline.app.replay import CaptureFollower, take_inbox
 from seisline.app.supervisor import Job
 from seisline.data.folder import OutFolder, network_in
-from seisline.data.status import Fault, Status, headline
+from seisline.data.status import Status, headline
 from seisline.errors import InputError
+from seisline.faults import Fault, Kind
 from seisline.files import write_whole
 from seisline.health.alerts.alerter import Alerter
 from seisline.health.alerts.sender import load_senders
@@ -155,7 +156,7 @@ class Service:
             step(argument)
         except Exception as error:
             cause = f"a fault in Seisline itself: {error!r}; the capture is whole"
-            if self._receiver.reporter.fault("", "internal", cause):
+            if self._receiver.reporter.fault("", Kind.INTERNAL, cause):
                 log.exception("%s", cause)
 
     def _serve(self, stop: threading.Event) -> None:
@@ -192,7 +193,7 @@ class Service:
             self._migration_waits = []
         except OSError as error:
             left = f"{self._receiver.files_to_migrate:,} day files of an earlier release"
-            self._migration_waits = [Fault("", "migration", f"{left} wait to be migrated: {error.strerror}")]
+            self._migration_waits = [Fault("", Kind.MIGRATION, f"{left} wait to be migrated: {error.strerror}")]
 
     def _open_inbox(self) -> None:
         self._inbox = take_inbox(self._receiver, self._out)
@@ -210,7 +211,7 @@ class Service:
             network, self.keys = self._load()
         except InputError as error:
             log.error("the old settings stay in force: %s", error)
-            self._refused = [Fault("", "reload", f"the network file was refused: {error}")]
+            self._refused = [Fault("", Kind.RELOAD, f"the network file was refused: {error}")]
         else:
             self._refused = []
             self._put_in_force(network)
@@ -232,12 +233,12 @@ class Service:
         faults = self._refused + self._migration_waits + self._neighbours.faults()
         faults += self._live.get(self._live.server_faults, [])
         restarts = self._live.get(self._live.restarts, {}).values()
-        faults += [Fault("", "restart", cause) for at, cause in restarts if time.monotonic() - at < _RESTART_SHOWN_S]
+        faults += [Fault("", Kind.RESTART, cause) for at, cause in restarts if time.monotonic() - at < _RESTART_SHOWN_S]
         if self._progress.problem:
-            faults.append(Fault("", "disk", f"the capture cannot be written: {self._progress.problem}"))
+            faults.append(Fault("", Kind.DISK, f"the capture cannot be written: {self._progress.problem}"))
         with suppress(OSError):
             if (free := shutil.disk_usage(self._out).free) < _LOW_DISK_BYTES:
-                faults.append(Fault("", "disk-low", f"only {free // 1_000_000} MB of the disk is free"))
+                faults.append(Fault("", Kind.DISK_LOW, f"only {free // 1_000_000} MB of the disk is free"))
         return self._pipeline.status(faults, self._live.get(self._live.problems, {}), self._neighbours.statuses())
 
     def _report(self) -> None:

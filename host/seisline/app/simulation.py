@@ -34,7 +34,7 @@ _QUIET_S = 3.0  # after the last station has stopped, for its frames to pass eve
 _ASKING_S = 30.0  # for a duplex station to be asked what it still owes, and to answer
 _GIVE_UP_S = 120.0
 _LONGEST_STALL_S = 86_400.0
-_WHILE_RUNNING = "state", "silent_s", "line_load", "recent_load"
+_WHILE_RUNNING = "state", "availability", "silent_since", "silent_s", "line_load", "recent_load"
 
 Progress = Callable[[float, float], None]  # seconds done, and in all
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
+from seisline.faults import Fault
+
 if TYPE_CHECKING:
     from pydantic import TypeAdapter
 
@@ -61,6 +63,8 @@ class NodeStatus:
     absences: int = 0
     complete_percent: float | None = None
     health_time: str | None = None
+    availability: str = ""  # see availability.py
+    silent_since: str | None = None
 
 
 @dataclass(slots=True)
@@ -88,15 +92,6 @@ class NeighbourStatus:
     latency_s: float | None = None  # age of the last sample of its latest record, on arrival
     samples_received: int = 0
     damaged_records: int = 0
-
-
-@dataclass(frozen=True, slots=True)
-class Fault:
-    """A condition that holds now. Alarms are faults that have lasted."""
-
-    node: str  # a station, concentrator or line; empty for the host
-    kind: str
-    message: str
 
 
 @dataclass(frozen=True, slots=True)

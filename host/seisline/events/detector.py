@@ -14,11 +14,12 @@ from seisline.analysis.trigger import ChannelTrigger
 from seisline.data.catalogue import newest_events
 from seisline.data.series import Block, ChannelId
 from seisline.data.sites import Setup
-from seisline.data.status import Fault, Triggered
+from seisline.data.status import Triggered
 from seisline.events.batches import Batches
 from seisline.events.folder import Delivery
 from seisline.events.recent import RecentBlocks
 from seisline.events.writer import EventWriter
+from seisline.faults import Fault, Kind
 from seisline.network.detection import Detection, TriggerSettings
 from seisline.network.model import Network
 from seisline.stream import Listener
@@ -118,7 +119,7 @@ class Detector(Listener):
             return []
         if not fits(settings.low_hz, block.rate):
             cause = f"{block.id} cannot trigger: {block.rate:g} sps is too slow for a band from {settings.low_hz:g} Hz"
-            self._unfit[block.id] = Fault(block.id.station, "trigger-band", cause)
+            self._unfit[block.id] = Fault(block.id.station, Kind.TRIGGER_BAND, cause)
             return []
         has_local = settings.local and fits(settings.local_low_hz * 1.3, block.rate)
         return [ChannelTrigger(each, block.rate) for each in (settings, settings.local_trigger())[: 1 + has_local]]

@@ -11,9 +11,9 @@ from pathlib import Path
 from seisline.data.catalogue import EventFolder, changing
 from seisline.data.folder import OutFolder
 from seisline.data.sites import Setup
-from seisline.data.status import Fault
 from seisline.errors import InputError
 from seisline.events.folder import Delivery, Revision, render
+from seisline.faults import Fault, Kind
 from seisline.network.detection import Detection
 from seisline.program import run_program
 from seisline.worker import Worker
@@ -48,11 +48,11 @@ class EventWriter:
         return [*self._faults, *self._writing.faults(), *self._commands.faults()]
 
     def submit(self, delivery: Delivery) -> None:
-        self._writing.submit("event-write", f"event {delivery.id} is not saved", partial(self._attempt, delivery))
+        self._writing.submit(Kind.EVENT_WRITE, f"event {delivery.id} is not saved", partial(self._attempt, delivery))
 
     def retry(self) -> None:
         if self._refused:
-            self._writing.submit("event-write", "an event is not saved", self._attempt)
+            self._writing.submit(Kind.EVENT_WRITE, "an event is not saved", self._attempt)
 
     def close(self) -> None:
         self._writing.close()
@@ -76,7 +76,7 @@ class EventWriter:
             try:
                 self._write(delivery)
             except (OSError, InputError) as error:  # the second: a person may be half way through an edit
-                kind = "event-limit" if isinstance(error, _LimitError) else "event-write"
+                kind = Kind.EVENT_LIMIT if isinstance(error, _LimitError) else Kind.EVENT_WRITE
                 cause = getattr(error, "strerror", None) or error
                 faults = [Fault("", kind, f"event {delivery.id} is not saved: {cause}")]
                 self._refused.append(delivery)
@@ -103,7 +103,7 @@ class EventWriter:
         if not folder.event and (words := self._detection.command):
             variables, timeout_s = {"SEISLINE_EVENT": revision.name}, self._detection.command_timeout_s
             job = partial(run_program, [*words, str(folder.path.absolute())], variables, timeout_s)
-            self._commands.submit("event-command", f"{words[0]} failed for event {revision.name}", job)
+            self._commands.submit(Kind.EVENT_COMMAND, f"{words[0]} failed for event {revision.name}", job)
 
     def _check_room(self, needed: int) -> None:
         events = self._out.events

@@ -12,6 +12,7 @@ from seisline.data.folder import OutFolder
 from seisline.data.series import EARLIEST_NS
 from seisline.data.status import Alarm
 from seisline.errors import InputError
+from seisline.faults import Detail
 from seisline.files import Row, append_rows, read_rows_from
 from seisline.health.findings import Key
 from seisline.store.state import read_note, write_note
@@ -35,6 +36,7 @@ class AlarmPeriod:
     lasting: bool  # a finding, which outlives a restart, and not a state that the receiver reports afresh
     basis: int = 0
     until_ns: int | None = None
+    detail: str = ""
 
     def shown(self) -> Alarm:
         return Alarm(*self.key, self.message, format_time(self.since_ns))
@@ -108,6 +110,8 @@ def _read_checkpoint(folder: OutFolder) -> _Checkpoint:
         stored = read_note(folder.root, "alarm-checkpoint", {})
         if stored["check"] == _check_before(folder.alarm_log, stored["place"]):
             alarms = [AlarmPeriod(Key(*key), *rest) for key, *rest in stored["alarms"]]
+            for alarm in alarms:
+                alarm.detail = alarm.detail or _detail_in(alarm.message)
             runs = [(int(start_ns), int(end_ns)) for start_ns, end_ns in stored["runs"]]
             return _Checkpoint(Past(alarms, runs), stored["place"], int(stored["newest_ns"]))
     return _Checkpoint()
@@ -134,11 +138,18 @@ def _replay(row: Row, past: Past, raised: dict[Key, AlarmPeriod], as_of_ns: int 
     key = Key(row["node"], row["kind"], row["channel"])
     if row["event"] == "raised" and key not in raised:
         raised[key] = AlarmPeriod(key, row["message"], parse_time(row["since"]), row["lasting"], row["basis"])
+        raised[key].detail = row.get("detail", _detail_in(row["message"]))
         past.alarms.append(raised[key])
     elif row["event"] == "updated" and key in raised and (as_of_ns is None or time_ns <= as_of_ns):
         raised[key].message = row["message"]
     elif row["event"] == "cleared" and key in raised:
         raised.pop(key).until_ns = parse_time(row["until"])
+
+
+def _detail_in(message: str) -> str:
+    """Releases 1 and 2 logged only the words."""
+    words = {" is low": Detail.LOW, " is high": Detail.HIGH, "cannot listen": Detail.CANNOT_LISTEN}
+    return next((detail for word, detail in words.items() if word in message), Detail.NONE)
 
 
 def _extend_run(past: Past, time_ns: int) -> None:
@@ -163,7 +174,11 @@ class AlarmLog:
         self._logged.pop(alarm.key, None)
         if alarm.until_ns is None:
             self._logged[alarm.key] = alarm.message, time_ns
-            self._add("raised", time_ns, {**alarm.to_json(), "lasting": alarm.lasting, "basis": alarm.basis})
+            self._add(
+                "raised",
+                time_ns,
+                {**alarm.to_json(), "lasting": alarm.lasting, "basis": alarm.basis, "detail": alarm.detail},
+            )
         else:
             self._add("cleared", time_ns, {**alarm.to_json(), "until": format_time(alarm.until_ns)})
 

@@ -25,7 +25,11 @@ class Alarms:
             if key in self.raised:
                 self.raised[key].message = finding.message
             elif wanted(key):
-                changes.append(self._raise(AlarmPeriod(key, finding.message, finding.since_ns, True, finding.basis)))
+                changes.append(
+                    self._raise(
+                        AlarmPeriod(key, finding.message, finding.since_ns, True, finding.basis, detail=finding.detail)
+                    )
+                )
         return changes
 
     def follow_states(
@@ -39,7 +43,11 @@ class Alarms:
                 self.raised[key].message = state.message
             elif abs(now_ns - self._present_ns[key]) >= health.raise_s * SECOND:
                 changes.append(
-                    self._raise(AlarmPeriod(key, state.message, min(state.since_ns, self._present_ns[key]), False))
+                    self._raise(
+                        AlarmPeriod(
+                            key, state.message, min(state.since_ns, self._present_ns[key]), False, detail=state.detail
+                        )
+                    )
                 )
         self._absent_ns = {
             key: self._absent_ns.get(key, now_ns)

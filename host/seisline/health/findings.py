@@ -18,6 +18,7 @@ class Finding(NamedTuple):
     message: str
     since_ns: int
     basis: int = 0  # a digest of the settings that it was judged against, where that matters
+    detail: str = ""
 
 
 class Findings:
@@ -32,22 +33,22 @@ class Findings:
     def items(self) -> list[tuple[Key, Finding]]:
         return list(self.standing.items())
 
-    def vote(self, key: Key, message: str | None, time_ns: int, weight: float) -> None:
+    def vote(self, key: Key, message: str | None, time_ns: int, weight: float, detail: str = "") -> None:
         """The verdict changes once evidence in a row against it weighs 1. With no message, the evidence is good."""
         total, since_ns = self._contrary.pop(key, (0.0, time_ns))
         if bool(message) != (key in self) and total + weight < 0.999:
             self._contrary[key] = total + weight, since_ns
         elif message:
-            self.set(key, message, since_ns)
+            self.set(key, message, since_ns, detail=detail)
         else:
             self.clear(key, since_ns)
 
-    def set(self, key: Key, message: str, since_ns: int, basis: int = 0) -> None:
+    def set(self, key: Key, message: str, since_ns: int, basis: int = 0, detail: str = "") -> None:
         if key in self.standing:
             since_ns = self.standing[key].since_ns
         elif key in self.ended_ns and 0 < self.ended_ns[key] - since_ns < REDELIVERED_NS:
             return
-        self.standing[key] = Finding(message, since_ns, basis)
+        self.standing[key] = Finding(message, since_ns, basis, detail)
 
     def clear(self, key: Key, time_ns: int | None = None) -> None:
         finding = self.standing.get(key)

@@ -3,9 +3,11 @@
 from functools import partial
 from pathlib import Path
 
+from seisline.availability import CUT_OFF, SILENT, UNHEARD, silence_message
 from seisline.data.series import LATEST_NS, Block
-from seisline.data.status import Alarm, Fault, Status
+from seisline.data.status import Alarm, Status
 from seisline.errors import InputError
+from seisline.faults import Fault, Kind
 from seisline.health.alarm_log import AlarmLog, AlarmPeriod, Past, read_past
 from seisline.health.alarms import Alarms
 from seisline.health.calibration.watch import CalibrationWatch
@@ -13,10 +15,9 @@ from seisline.health.findings import Finding, Findings, Key
 from seisline.health.levels.watch import LevelWatch
 from seisline.health.roster import enrol
 from seisline.health.signal_checks import SignalChecks
-from seisline.health.silence import Silence
 from seisline.health.state_of_health import StateOfHealth
 from seisline.health.telemetry_checks import TelemetryChecks
-from seisline.network.model import Network
+from seisline.network.model import Network, Station
 from seisline.program import run_program
 from seisline.stream import Listener, Notice, Telemetry
 from seisline.utc import SECOND, format_time, parse_time
@@ -46,14 +47,15 @@ class HealthMonitor(Listener):
         try:
             past = read_past(out, from_ns=LATEST_NS)
         except (InputError, OSError) as error:  # watching the data must never stop it from being received
-            self._unreadable = [Fault("", "health-check", f"the alarm log cannot be read: {error}")]
+            self._unreadable = [Fault("", Kind.HEALTH_CHECK, f"the alarm log cannot be read: {error}")]
         self._last_ran_ns = past.runs[-1][1] if past.runs else None
         raised = [alarm for alarm in past.alarms if alarm.until_ns is None]
-        self._findings = Findings({a.key: Finding(a.message, a.since_ns, a.basis) for a in raised if a.lasting})
+        self._findings = Findings(
+            {a.key: Finding(a.message, a.since_ns, a.basis, a.detail) for a in raised if a.lasting}
+        )
         self._findings.ended_ns.update({a.key: a.until_ns for a in past.alarms if a.until_ns and a.lasting})
         self._alarms = Alarms(raised)
         self._log = AlarmLog(out, durable=background)
-        self._silence = Silence(network)
         self._signals = SignalChecks(network, self._findings)
         self._telemetry = TelemetryChecks(network, self._findings)
         self._calibrations = CalibrationWatch(network, out, self._findings, self._calibrating)
@@ -63,7 +65,7 @@ class HealthMonitor(Listener):
 
     def set_network(self, network: Network) -> None:
         self._network = self._telemetry.network = network
-        for part in (self._silence, self._signals, self._calibrations, self._levels, self._state_of_health):
+        for part in (self._signals, self._calibrations, self._levels, self._state_of_health):
             part.set_network(network)
         self._forget_the_removed()
 
@@ -128,12 +130,12 @@ class HealthMonitor(Listener):
         if self._enrolled is not self._network:
             self._enrolled = self._network
             job = partial(enrol, self._out, list(self._network.every_station), now_ns)
-            self._logging.submit("health-log", "the list of stations is not written", job)
-        states, unknown = self._silence.assess(status, now_ns)
+            self._logging.submit(Kind.HEALTH_LOG, "the list of stations is not written", job)
+        states, unknown = self._silences(status, now_ns)
         for fault in dict.fromkeys((*status.faults, *self.faults())):
             key = Key(fault.node, fault.kind)
             message = f"{states[key].message}; {fault.message}" if key in states else fault.message
-            states[key] = Finding(message, now_ns)
+            states[key] = Finding(message, now_ns, detail=fault.detail)
         states = {key: state for key, state in states.items() if self._is_wanted(key)}
         changes = self._alarms.follow_states(states, unknown, self._network.health, now_ns)
         changes += self._follow_findings(now_ns)
@@ -141,6 +143,18 @@ class HealthMonitor(Listener):
         if changes or abs(now_ns - self._written_ns) >= HEARTBEAT_NS:
             self._write_log(now_ns)
             self._state_of_health.flush(now_ns)
+
+    def _silences(self, status: Status, now_ns: int) -> tuple[dict[Key, Finding], set[Key]]:
+        """The silent nodes, and those in service about which nothing can be said."""
+        silent, unknown, network = {}, set(), self._network
+        for name, entry in (status.concentrators | status.stations).items():
+            if (node := network.nodes.get(name)) and entry.availability == SILENT:
+                since_ns = parse_time(entry.silent_since or status.time)
+                silent[Key(name, Kind.SILENT)] = Finding(silence_message(network, node, entry), since_ns)
+            elif node and entry.availability in (CUT_OFF, UNHEARD):
+                start_ns, end_ns = node.service if isinstance(node, Station) else (now_ns, now_ns)
+                unknown |= {Key(name, Kind.SILENT)} if start_ns <= now_ns <= end_ns else set()
+        return silent, unknown
 
     def _follow_findings(self, now_ns: int) -> list[AlarmPeriod]:
         self._calibrations.collect()
@@ -154,19 +168,19 @@ class HealthMonitor(Listener):
         health = self._network.health
         for alarm in changes:
             self._log.changed(alarm, now_ns)
-            if health.command and alarm.key.kind != "alarm-command":
+            if health.command and alarm.key.kind != Kind.ALARM_COMMAND:
                 state = "raised" if alarm.until_ns is None else "cleared"
                 details = {**alarm.to_json(), "state": state, "time": format_time(now_ns), "out": self._out.absolute()}
                 variables = {f"SEISLINE_{name.upper()}": str(value) for name, value in details.items()}
                 words = [*health.command, state, alarm.key.node or "host", alarm.key.kind, alarm.message]
                 job = partial(run_program, words, variables, health.command_timeout_s)
-                self._commanding.submit("alarm-command", f"{health.command[0]} failed", job)
+                self._commanding.submit(Kind.ALARM_COMMAND, f"{health.command[0]} failed", job)
 
     def _write_log(self, now_ns: int) -> None:
         self._written_ns = now_ns
         self._log.update(self._alarms.raised.values(), now_ns, final=self._closed)
         job = partial(self._log.write, now_ns, running=not self._closed)
-        self._logging.submit("health-log", "the alarm log is not written", job)
+        self._logging.submit(Kind.HEALTH_LOG, "the alarm log is not written", job)
 
     def _forget_the_removed(self) -> None:
         for key, _ in self._findings.items():

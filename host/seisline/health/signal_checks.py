@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from seisline.data.series import Block, ChannelId, Flag
+from seisline.faults import Kind
 from seisline.health.findings import Findings, Key
 from seisline.network.model import Network, Station
 
-KINDS = ("dead", "stuck", "noisy", "offset", "clipping")
+KINDS = (Kind.DEAD, Kind.STUCK, Kind.NOISY, Kind.OFFSET, Kind.CLIPPING)
 _MARGIN = 0.8  # of a limit, which a faulty channel must get back inside
 _ZERO_COUNTS = 2
 
@@ -67,26 +68,26 @@ class SignalChecks:
         for kind, key in channel.keys.items():
             self._findings.vote(key, f"{code} {wrong[kind]}" if kind in wrong else None, channel.start_ns, weight)
 
-    def _symptoms(self, channel: _Channel, code: str) -> dict[str, str]:
+    def _symptoms(self, channel: _Channel, code: str) -> dict[Kind, str]:
         station, limits = channel.station.at(channel.start_ns), channel.station.tolerances
         shift = channel.total / channel.count
         mean, rms = channel.origin + shift, math.sqrt(max(channel.squares / channel.count - shift**2, 0.0))
         if not channel.squares and abs(mean) > _ZERO_COUNTS:
-            return {"stuck": f"is stuck at {mean:.0f} counts"}
+            return {Kind.STUCK: f"is stuck at {mean:.0f} counts"}
         if channel.clipped:
-            return {"clipping": "clips in every minute"}
+            return {Kind.CLIPPING: "clips in every minute"}
 
-        def margin(kind: str) -> float:
+        def margin(kind: Kind) -> float:
             return _MARGIN if channel.keys[kind] in self._findings else 1.0
 
         wrong = {}
-        if rms < limits.dead_counts / margin("dead"):
-            wrong["dead"] = f"is dead: its signal is {rms:.2f} counts rms"
+        if rms < limits.dead_counts / margin(Kind.DEAD):
+            wrong[Kind.DEAD] = f"is dead: its signal is {rms:.2f} counts rms"
         equipment = station.instrument.at(code, channel.start_ns)
         speed = rms / equipment.sensitivity * 1e9
-        if equipment.sensor.unit == "m/s" and speed > limits.noisy_nm_s * margin("noisy"):
-            wrong["noisy"] = f"is noisy: {speed:,.0f} nm/s rms, above {limits.noisy_nm_s:,.0f}"
+        if equipment.sensor.unit == "m/s" and speed > limits.noisy_nm_s * margin(Kind.NOISY):
+            wrong[Kind.NOISY] = f"is noisy: {speed:,.0f} nm/s rms, above {limits.noisy_nm_s:,.0f}"
         most = station.layout.code.limit * limits.offset_percent / 100
-        if abs(mean) > most * margin("offset"):
-            wrong["offset"] = f"has an offset of {mean:+,.0f} counts, beyond {most:,.0f}"
+        if abs(mean) > most * margin(Kind.OFFSET):
+            wrong[Kind.OFFSET] = f"has an offset of {mean:+,.0f} counts, beyond {most:,.0f}"
         return wrong

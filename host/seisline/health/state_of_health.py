@@ -11,6 +11,7 @@ from seisline.data.folder import OutFolder
 from seisline.data.miniseed import pack_file
 from seisline.data.sds import read_day_file, sds_path
 from seisline.data.series import ChannelId, Series, gather, merge
+from seisline.faults import Kind
 from seisline.files import write_whole
 from seisline.network.channels import HEALTH_LOCATION
 from seisline.network.health_channels import CHANNELS, station_codes
@@ -57,7 +58,7 @@ class StateOfHealth:
         for node, waiting in list(self._waiting.items()):
             if now_ns is None or abs(now_ns // MINUTE - next(iter(waiting))) >= self._every:
                 job = partial(self._write, self._network_code, self._codes[node], self._waiting.pop(node))
-                self._worker.submit("health-archive", f"the telemetry of {node} is not archived", job)
+                self._worker.submit(Kind.HEALTH_ARCHIVE, f"the telemetry of {node} is not archived", job)
 
     def _minute(self, telemetry: Telemetry) -> int:
         """Reports about a minute apart take consecutive minutes, even if they waver about a half minute."""

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 
+from seisline.faults import Detail, Kind
 from seisline.health.findings import REDELIVERED_NS, Findings, Key
 from seisline.network.model import Network, Node
 from seisline.stream import Notice, Telemetry
@@ -14,23 +15,23 @@ _REPORTS_TO_RAISE, _REPORTS_TO_CLEAR = 2, 3
 
 # Reading: kind of alarm, its name, its unit, and how far inside the limits it must return
 _RANGES = {
-    "battery_v": ("battery", "battery", "V", 0.3),
-    "temperature_c": ("temperature", "temperature", "°C", 2.0),
-    **{f"analogue{n}_v": (f"analogue{n}", f"analogue input {n}", "V", 0.05) for n in range(1, 5)},
+    "battery_v": (Kind.BATTERY, "battery", "V", 0.3),
+    "temperature_c": (Kind.TEMPERATURE, "temperature", "°C", 2.0),
+    **{f"analogue{n}_v": (Kind[f"ANALOGUE{n}"], f"analogue input {n}", "V", 0.05) for n in range(1, 5)},
 }
 _BITS = {
-    messages.ALARM_POWER: ("power", "has lost its power supply"),
-    messages.ALARM_VAULT_OPEN: ("vault-open", "vault is open"),
-    messages.ALARM_WATER: ("water", "has water in its vault"),
-    messages.ALARM_CARD: ("card", "cannot write to its card"),
+    messages.ALARM_POWER: (Kind.POWER, "has lost its power supply"),
+    messages.ALARM_VAULT_OPEN: (Kind.VAULT_OPEN, "vault is open"),
+    messages.ALARM_WATER: (Kind.WATER, "has water in its vault"),
+    messages.ALARM_CARD: (Kind.CARD, "cannot write to its card"),
 }
 # Count: kind of alarm, what it counts, and the tolerance
 _COUNTS = {
-    "late_samples": ("late-samples", "late samples", "losses_per_hour"),
-    "lost_samples": ("lost-samples", "lost samples", "losses_per_hour"),
-    "dropped_frames": ("dropped-frames", "dropped frames", "losses_per_hour"),
-    "refused_commands": ("refused-commands", "refused commands", "refusals_per_hour"),
-    "line_errors": ("return-errors", "errors on its return path", "line_errors_per_hour"),
+    "late_samples": (Kind.LATE_SAMPLES, "late samples", "losses_per_hour"),
+    "lost_samples": (Kind.LOST_SAMPLES, "lost samples", "losses_per_hour"),
+    "dropped_frames": (Kind.DROPPED_FRAMES, "dropped frames", "losses_per_hour"),
+    "refused_commands": (Kind.REFUSED_COMMANDS, "refused commands", "refusals_per_hour"),
+    "line_errors": (Kind.RETURN_ERRORS, "errors on its return path", "line_errors_per_hour"),
 }
 
 
@@ -45,7 +46,7 @@ class TelemetryChecks:
     def on_notice(self, notice: Notice) -> None:
         if notice.kind == "reboot" and notice.details.get("cause") != "command" and notice.node in self.network.nodes:
             node = self.network.nodes[notice.node]
-            self._count(Key(node.name, "resets"), "resets", 1, node.tolerances.resets_per_hour, notice.time_ns)
+            self._count(Key(node.name, Kind.RESETS), "resets", 1, node.tolerances.resets_per_hour, notice.time_ns)
 
     def on_telemetry(self, telemetry: Telemetry) -> None:
         node, time_ns = self.network.nodes.get(telemetry.node), telemetry.time_ns
@@ -60,7 +61,9 @@ class TelemetryChecks:
             self._vote(Key(node.name, kind), message if int(values["alarm_word"]) & bit else None, time_ns, 1)
         if (peak := values.get("queue_peak_percent")) is not None:
             message = f"queue was {peak:.0f} % full: its uplink is too slow"
-            self._vote(Key(node.name, "queue"), message if peak > node.tolerances.queue_percent else None, time_ns, 5)
+            self._vote(
+                Key(node.name, Kind.QUEUE), message if peak > node.tolerances.queue_percent else None, time_ns, 5
+            )
         self._check_counts(node, values, time_ns)
 
     def _check_range(self, node: Node, reading: str, value: float, time_ns: int) -> None:
@@ -68,15 +71,14 @@ class TelemetryChecks:
         low, high = (getattr(node.tolerances, reading.replace("_", side)) for side in ("_low_", "_high_"))
         key = Key(node.name, kind)
         margin = min(margin, (high - low) / 4) * (key in self._findings)
-        message = None
-        if value < low + margin:  # report/outages.py looks for " low", in old logs too
-            message = f"{name} is low: {value:.4g} {unit}, against a limit of {low:g}"
-        elif value > high - margin:
-            message = f"{name} is high: {value:.4g} {unit}, against a limit of {high:g}"
-        self._vote(key, message, time_ns, _REPORTS_TO_RAISE)
+        is_low, message = value < low + margin, None
+        detail = Detail.LOW if is_low else Detail.HIGH
+        if is_low or value > high - margin:
+            message = f"{name} is {detail}: {value:.4g} {unit}, against a limit of {low if is_low else high:g}"
+        self._vote(key, message, time_ns, _REPORTS_TO_RAISE, detail)
 
-    def _vote(self, key: Key, message: str | None, time_ns: int, to_raise: int) -> None:
-        self._findings.vote(key, message, time_ns, 1 / (to_raise if message else _REPORTS_TO_CLEAR))
+    def _vote(self, key: Key, message: str | None, time_ns: int, to_raise: int, detail: str = "") -> None:
+        self._findings.vote(key, message, time_ns, 1 / (to_raise if message else _REPORTS_TO_CLEAR), detail)
 
     def _check_counts(self, node: Node, values: dict[str, float], time_ns: int) -> None:
         before = self._counts[node.name]
@@ -85,14 +87,14 @@ class TelemetryChecks:
         counted = [(name, node, *rest) for name, rest in _COUNTS.items()]
         for number, child in self.network.inputs(node.name).items() if node.name in self.network.concentrators else ():
             counted.append(
-                (f"input{number}_errors", child, "line-errors", "errors on its link", "line_errors_per_hour")
+                (f"input{number}_errors", child, Kind.LINE_ERRORS, "errors on its link", "line_errors_per_hour")
             )
         for name, blamed, kind, what, tolerance in counted:
             if name in values and name in before:
                 more = (values[name] - before[name]) % _COUNT_MODULUS
                 self._count(Key(blamed.name, kind), what, more, getattr(blamed.tolerances, tolerance), time_ns)
         before.update(values)
-        self._count(Key(node.name, "resets"), "resets", 0, node.tolerances.resets_per_hour, time_ns)
+        self._count(Key(node.name, Kind.RESETS), "resets", 0, node.tolerances.resets_per_hour, time_ns)
 
     def _count(self, key: Key, what: str, more: float, limit: float, time_ns: int) -> None:
         level, then_ns = self._recent.get(key, (limit * (key in self._findings), time_ns))

@@ -11,7 +11,7 @@ from functools import partial
 from operator import methodcaller
 
 from seisline.data.series import ChannelId
-from seisline.data.status import Fault
+from seisline.faults import Fault, Kind
 from seisline.stream import Listener, LiveSamples
 from seisline.worker import Worker
 
@@ -19,7 +19,6 @@ log = logging.getLogger("seisline")
 
 Call = Callable[[Listener], object]
 
-FAULT_PREFIX = "consumer-"
 HUNG_S = 60.0  # in one batch of calls
 _MOMENT_S = 0.5
 _MOST_QUEUED = 1500  # batches, of which a running receiver sends two a second
@@ -121,7 +120,7 @@ class Consumers:
             trouble, consumer.trouble = consumer.trouble, None
             if trouble := trouble or ("has hung" if consumer.worker.busy_s > HUNG_S else None):
                 failures.append(
-                    Fault("", FAULT_PREFIX + name, f"the consumer '{name}' {trouble}; the archive is whole")
+                    Fault("", Kind.CONSUMER.of(name), f"the consumer '{name}' {trouble}; the archive is whole")
                 )
         return failures
 

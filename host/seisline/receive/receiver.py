@@ -16,6 +16,7 @@ from typing import Any
 
 from seisline.data.folder import OutFolder
 from seisline.data.status import Status
+from seisline.faults import Kind
 from seisline.frames import parse
 from seisline.network.model import Network
 from seisline.receive.boots.stage import Boots
@@ -27,6 +28,7 @@ from seisline.receive.lines.stage import Lines
 from seisline.receive.reporter import Reporter
 from seisline.receive.status import StatusMaker
 from seisline.recorder.capture import Arrival, CardFrame, Entry, Settings
+from seisline.recorder.wiring import ClosedPorts
 from seisline.store.archive import Archive
 from seisline.store.ledger import Ledger
 from seisline.store.migration import Migration
@@ -197,7 +199,7 @@ class Receiver:
         self.boots.review_identities(final=final)
         self._note_failures()
         if self._left_behind:
-            self.reporter.fault("", "left-behind", self._left_behind)
+            self.reporter.fault("", Kind.LEFT_BEHIND, self._left_behind)
 
     def _note_failures(self) -> None:
         for failure in self.consumers.take_failures():
@@ -228,11 +230,11 @@ class Receiver:
         except OSError as error:
             if final or not self._schedule.unattended:
                 raise
-            self.reporter.fault("", "disk", f"the archive cannot be written: {error.strerror}")
+            self.reporter.fault("", Kind.DISK, f"the archive cannot be written: {error.strerror}")
             if dropped := self._settled.drop_excess():
                 self.boots.give_back(dropped)
                 self.reporter.fault(
-                    "", "samples-dropped", "samples are being dropped, since the archive cannot be written"
+                    "", Kind.SAMPLES_DROPPED, "samples are being dropped, since the archive cannot be written"
                 )
             return False
         finally:
@@ -279,7 +281,7 @@ class Receiver:
         self.reporter.begin_host_boot(host_boot, self._host_clock(host_boot), reported_until)
         self._due, self._next_tick = {}, -math.inf
 
-    def status(self, closed_ports: dict[str, str] | None = None, sampled_until: float = math.inf) -> Status:
+    def status(self, closed_ports: ClosedPorts | None = None, sampled_until: float = math.inf) -> Status:
         """Without alarms, which are the health monitor's. No samples are due after `sampled_until`."""
         consumers_say = self.consumers.own_faults()
         self._note_failures()

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from seisline.data.status import Fault
+from seisline.faults import Fault, Kind
 from seisline.receive.guard import Consumers
 from seisline.stream import Notice, Telemetry
 from seisline.timing.host_clock import HostClock
@@ -43,7 +43,7 @@ class Reporter:
             telemetry = Telemetry(node, self.host_clock.at(self.now), values)
             self._consumers.tell(lambda listener: listener.on_telemetry(telemetry))
 
-    def fault(self, node: str, kind: str, message: str) -> bool:
+    def fault(self, node: str, kind: Kind | str, message: str) -> bool:
         """It holds for two minutes from its last mention. One that is new is also a notice, and returns True."""
         key, fault = (node, kind), Fault(node, kind, message)
         if key in self.all_faults or len(self.all_faults) < _MOST_FAULTS:

@@ -2,8 +2,10 @@
 
 from collections import Counter, deque
 
-from seisline.data.status import Fault, LineStatus, NodeStatus, Status
+from seisline.availability import Availability, state_after
+from seisline.data.status import LineStatus, NodeStatus, Status
 from seisline.errors import few
+from seisline.faults import Fault, Kind
 from seisline.network.board_config import board_settings
 from seisline.network.budget import capacity
 from seisline.network.firmware_source import source_digest
@@ -13,9 +15,9 @@ from seisline.receive.filing.clocks import Clocks
 from seisline.receive.filing.settled import Settled
 from seisline.receive.lines.stage import Lines
 from seisline.receive.reporter import Reporter
+from seisline.recorder.wiring import ClosedPorts
 from seisline.utc import SECOND, format_time
 
-SILENT_S = 15.0
 _RECENT_S = 60.0
 _COUNTED = "frames", "samples_received", "samples_repaired", "samples_backfilled", "samples_overflowed", "reboots"
 _REPORTED = "reset_cause", "firmware", "settings", "health", "behind_s", "longest_behind_s"
@@ -25,9 +27,10 @@ class StatusMaker:
     def __init__(self, lines: Lines, boots: Boots, settled: Settled, clocks: Clocks, reporter: Reporter) -> None:
         self._lines, self._boots, self._settled, self._clocks, self._reporter = lines, boots, settled, clocks, reporter
         self._checksums: tuple[Network | None, dict[str, int]] = (None, {})
+        self._availability = Availability()
         self._carried: deque[tuple[float, Counter[str]]] = deque()  # bytes by uplink, after so many seconds
 
-    def make(self, network: Network, listened_s: float, closed_ports: dict[str, str], sampled_until: float) -> Status:
+    def make(self, network: Network, listened_s: float, closed_ports: ClosedPorts, sampled_until: float) -> Status:
         host, now = self._reporter.host_clock, self._reporter.now
         now_ns = host.at(now) if host.known else 0
         if self._checksums[0] is not network:
@@ -52,10 +55,11 @@ class StatusMaker:
                 whole.bytes, whole.frames = whole.bytes + part.bytes, whole.frames + part.frames
                 whole.damaged_frames += part.damaged_frames
                 whole.state = min(whole.state, part.state, key=("up", "silent", "closed", "unheard").index)
-        status.faults = [_closed(network, name, cause) for name, cause in closed_ports.items()]
+        self._availability.judge(network, status, now_ns)
+        status.faults = [_closed(network, name, *cause) for name, cause in closed_ports.items()]
         status.faults += self._reporter.faults() + _unknown_delays(network, nodes)
         if host.known and not host.synchronised:
-            status.faults.append(Fault("", "host-clock", "the host's clock is not synchronised"))
+            status.faults.append(Fault("", Kind.HOST_CLOCK, "the host's clock is not synchronised"))
         return status
 
     def _add_loads(self, network: Network, nodes: dict[str, NodeStatus], listened_s: float) -> None:
@@ -118,16 +122,16 @@ def _unknown_delays(network: Network, nodes: dict[str, NodeStatus]) -> list[Faul
                 links |= {hop.name: None} if hop.link.delay_ms is None and not is_measured else {}
     advice = "measure it with `seisline loopback`, and give `delay_ms` in the network file"
     return [
-        Fault(name, "unknown-delay", f"times are late by the unknown delay of {name}'s link: {advice}")
+        Fault(name, Kind.UNKNOWN_DELAY, f"times are late by the unknown delay of {name}'s link: {advice}")
         for name in links
     ]
 
 
-def _closed(network: Network, line: str, cause: str) -> Fault:
+def _closed(network: Network, line: str, cause: str, detail: str) -> Fault:
     cut_off = network.stations_on(line)
     names = f", which cuts off {few(cut_off)}" if cut_off else ""
-    return Fault(line, "port-closed", f"line {line}: {cause}{names}")
+    return Fault(line, Kind.PORT_CLOSED, f"line {line}: {cause}{names}", detail)
 
 
 def _state(now: float, heard: float | None) -> str:
-    return "unheard" if heard is None else "up" if now - heard < SILENT_S else "silent"
+    return state_after(None if heard is None else now - heard)

@@ -13,11 +13,12 @@ from collections import Counter
 from contextlib import suppress
 from urllib.parse import urlsplit
 
+from seisline.faults import Detail
 from seisline.frames import Frame, FrameLine, on_the_line, parse, unstuff
 from seisline.recorder.capture import Arrival, Entry
 from seisline.recorder.clock import steady_ns
 from seisline.recorder.stamper import Stamper
-from seisline.recorder.wiring import Caller
+from seisline.recorder.wiring import Caller, ClosedPorts
 from seisline.utc import SECOND
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire.messages import CHALLENGE_BYTES, PROOF_BYTES
@@ -84,7 +85,6 @@ class DialIn:
                 self._cannot_listen = None
                 return
             except (OSError, ValueError) as error:
-                # health/report/outages.py looks for these words, in old logs too.
                 cause = f"cannot listen at {self._url}: {getattr(error, 'strerror', None) or error}"
                 if self._cannot_listen is None:
                     log.warning("%s; trying again every second", cause)
@@ -100,14 +100,15 @@ class DialIn:
             if connection.proven and connection.proven[0] != self._callers.get(line):
                 self._drop(connection, entries)
 
-    def problems(self) -> dict[str, str]:
-        return {
-            line: self._cannot_listen
-            or (f"{caller.name} has no key; see `seisline keys`" if caller.key is None else self._hints.get(line))
-            or f"{caller.name} has not dialled in"
-            for line, caller in self._callers.items()
-            if line not in self._proven
-        }
+    def problems(self) -> ClosedPorts:
+        if cause := self._cannot_listen:
+            return dict.fromkeys(self._callers, (cause, Detail.CANNOT_LISTEN))
+        return {line: (self._why_absent(each), "") for line, each in self._callers.items() if line not in self._proven}
+
+    def _why_absent(self, caller: Caller) -> str:
+        if caller.key is None:
+            return f"{caller.name} has no key; see `seisline keys`"
+        return self._hints.get(caller.line, f"{caller.name} has not dialled in")
 
     def write(self, line: str, data: bytes) -> None:
         with self._lock:

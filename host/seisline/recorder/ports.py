@@ -19,7 +19,7 @@ from seisline.recorder.capture import Arrival, Entry, Settings
 from seisline.recorder.clock import ClockReading, KernelClock, host_boot, steady_ns
 from seisline.recorder.dial_in import DialIn
 from seisline.recorder.stamper import Stamper
-from seisline.recorder.wiring import Caller, Wiring
+from seisline.recorder.wiring import Caller, ClosedPorts, Wiring
 from seisline.utc import SECOND
 
 log = logging.getLogger("seisline")
@@ -176,8 +176,8 @@ class Ports:
         wire = self._wiring.wires.get(line)
         return wire.stations if wire else ()
 
-    def problems(self) -> dict[str, str]:
-        problems = {line: problem for line, port in self._ports.items() if (problem := port.problem)}
+    def problems(self) -> ClosedPorts:
+        problems: ClosedPorts = {line: (problem, "") for line, port in self._ports.items() if (problem := port.problem)}
         return problems | {line: cause for each in self._dial_ins.values() for line, cause in each.problems().items()}
 
     def write(self, line: str, data: bytes) -> None:

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+ClosedPorts = dict[str, tuple[str, str]]  # by line: the cause, and its Detail
+
 
 class Caller(NamedTuple):
     """A node that dials in."""

@@ -8,7 +8,7 @@ from pathlib import Path
 from datalink_client import DataLink, DataLinkError
 
 from seisline.data.miniseed import source_id
-from seisline.data.status import Fault
+from seisline.faults import Fault, Kind
 from seisline.network.channels import HEALTH_LOCATION
 from seisline.serve.address import Address, format_address
 from seisline.serve.ring import RingReader
@@ -56,10 +56,10 @@ class DataLinkSender:
     def faults(self) -> list[Fault]:
         faults = []
         if trouble := self._trouble:
-            faults.append(Fault("", "datalink", f"cannot send to {self._server}: {trouble}"))
+            faults.append(Fault("", Kind.DATALINK, f"cannot send to {self._server}: {trouble}"))
         if self._lost_at is not None and time.monotonic() - self._lost_at < _LOSS_SHOWN_S:
             message = f"records left the ring before {self._server} had them: raise ring_mb, and copy the archive"
-            faults.append(Fault("", "datalink-loss", message))
+            faults.append(Fault("", Kind.DATALINK_LOSS, message))
         return faults
 
     def _saved_place(self) -> int | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from seisline.data.miniseed import MOST_SAMPLES, Record, pack
 from seisline.data.series import ChannelId, Series, join
-from seisline.data.status import Fault
+from seisline.faults import Fault, Kind
 from seisline.network.model import Network
 from seisline.ranges import Ranges
 from seisline.serve.ring import Ring
@@ -49,7 +49,7 @@ class RingFeed(Listener):
         self._health.set_network(network)
 
     def faults(self) -> list[Fault]:
-        return [Fault("", "disk", f"the SeedLink ring cannot be written: {self._problem}")] if self._problem else []
+        return [Fault("", Kind.DISK, f"the SeedLink ring cannot be written: {self._problem}")] if self._problem else []
 
     def advance(self, time_ns: int) -> None:
         self._now = time_ns / SECOND

@@ -2,9 +2,18 @@
 
 from seisline.analysis.calibration.corner import corner_of
 from seisline.analysis.calibration.result import Figure, Result
+from seisline.faults import Kind
 from seisline.network.tolerances import Tolerances
 
-KINDS = ("no-response", "polarity", "sensitivity", "natural-frequency", "damping", "sine-gain", "distortion")
+KINDS = (
+    Kind.NO_RESPONSE,
+    Kind.POLARITY,
+    Kind.SENSITIVITY,
+    Kind.NATURAL_FREQUENCY,
+    Kind.DAMPING,
+    Kind.SINE_GAIN,
+    Kind.DISTORTION,
+)
 _NO_RESPONSE = 0.25  # of the expected answer
 
 
@@ -17,29 +26,31 @@ class Verdict:
             return
         gain = Figure(abs(result.gain.value), result.gain.uncertainty)
         if gain.value + gain.uncertainty < _NO_RESPONSE:
-            self.faults["no-response"] = f"does not answer the {result.record.kind}: the sensor or its coil is dead"
+            self.faults[Kind.NO_RESPONSE] = f"does not answer the {result.record.kind}: the sensor or its coil is dead"
             self.certain = True
             return
         self.certain = result.polarity is not None
         if result.polarity:
-            self.passed.add("no-response")
+            self.passed.add(Kind.NO_RESPONSE)
             if result.gain.value < 0:
-                self.faults["polarity"] = (
+                self.faults[Kind.POLARITY] = (
                     f"answers with {result.polarity} polarity: the coil or signal wires are swapped"
                 )
             else:
-                self.passed.add("polarity")
+                self.passed.add(Kind.POLARITY)
         percent = gain.scaled(100)
         if result.record.kind == "sine":
             name = f"sensitivity at {result.record.sine_hz:g} Hz"
-            self._check("sine-gain", name, percent, 100, tolerances.sensitivity_percent, " %")
-            self._check("distortion", "distortion", result.distortion_percent, 0, tolerances.distortion_percent, " %")
+            self._check(Kind.SINE_GAIN, name, percent, 100, tolerances.sensitivity_percent, " %")
+            self._check(
+                Kind.DISTORTION, "distortion", result.distortion_percent, 0, tolerances.distortion_percent, " %"
+            )
             return
-        self._check("sensitivity", "sensitivity", percent, 100, tolerances.sensitivity_percent, " %")
+        self._check(Kind.SENSITIVITY, "sensitivity", percent, 100, tolerances.sensitivity_percent, " %")
         if corner := corner_of(result.record.equipment.sensor):
             allowed = corner.frequency_hz * tolerances.frequency_percent / 100
-            self._check("natural-frequency", "natural frequency", result.frequency_hz, corner[0], allowed, " Hz")
-            self._check("damping", "damping", result.damping, corner.damping, tolerances.damping, "")
+            self._check(Kind.NATURAL_FREQUENCY, "natural frequency", result.frequency_hz, corner[0], allowed, " Hz")
+            self._check(Kind.DAMPING, "damping", result.damping, corner.damping, tolerances.damping, "")
 
     def _check(self, kind: str, name: str, figure: Figure | None, nominal: float, allowed: float, unit: str) -> None:
         if figure is None:

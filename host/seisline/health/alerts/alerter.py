@@ -11,13 +11,13 @@ from typing import Any
 from seisline.data.catalogue import event_folders, read_event
 from seisline.data.event import Event
 from seisline.data.folder import OutFolder
-from seisline.data.status import Alarm, Fault, Status
+from seisline.data.status import Alarm, Status
 from seisline.errors import InputError
+from seisline.faults import Fault, Kind
 from seisline.files import read_json, write_json
 from seisline.health.alerts.outbox import NEWS_NS, Outbox
 from seisline.health.alerts.sender import load_senders
 from seisline.network.model import Network
-from seisline.receive.guard import FAULT_PREFIX
 from seisline.stream import Listener
 from seisline.utc import parse_time
 from seisline.worker import Worker
@@ -45,7 +45,7 @@ class Alerter(Listener):
         try:
             senders = load_senders(network)
         except InputError as error:
-            self._faults = [Fault("", "alerts", f"the recipients are not changed: {error}")]
+            self._faults = [Fault("", Kind.ALERTS, f"the recipients are not changed: {error}")]
             return
         for name in self._outboxes.keys() - senders.keys():
             self._outboxes.pop(name).worker.close(hung_s=0)
@@ -58,7 +58,9 @@ class Alerter(Listener):
                 stored = read_json(self._path, ALERTS_VERSION)["recipients"] if self._path.exists() else {}
                 outbox = Outbox(recipient, sender, stored.get(recipient.name, {}))
             except (InputError, AttributeError, KeyError, TypeError, ValueError) as error:
-                self._faults = [Fault("", "alerts", f"{self._path.name} cannot be read, so some may repeat: {error}")]
+                self._faults = [
+                    Fault("", Kind.ALERTS, f"{self._path.name} cannot be read, so some may repeat: {error}")
+                ]
                 outbox = Outbox(recipient, sender, {})
             self._outboxes[recipient.name] = outbox
 
@@ -93,7 +95,7 @@ class Alerter(Listener):
 
     def _steadied(self, alarms: list[Alarm], steady_s: float) -> list[Alarm]:
         """A consumer's failure is an alarm with no hysteresis, and one that comes and goes is still one cause."""
-        self._failures |= {each.kind: (each, steady_s) for each in alarms if each.kind.startswith(FAULT_PREFIX)}
+        self._failures |= {each.kind: (each, steady_s) for each in alarms if Kind.CONSUMER.covers(each.kind)}
         oldest_s = steady_s - self._network.health.clear_s
         return [*(alarm for alarm, seen_s in self._failures.values() if seen_s >= oldest_s), *alarms]
 
@@ -114,4 +116,4 @@ class Alerter(Listener):
         if recipients != self._saved or self._saving.faults():
             self._saved = recipients
             job = partial(write_json, self._path, {"version": ALERTS_VERSION, "recipients": recipients})
-            self._saving.submit("alerts-state", "a restart may lose or repeat alerts", job)
+            self._saving.submit(Kind.ALERTS_STATE, "a restart may lose or repeat alerts", job)

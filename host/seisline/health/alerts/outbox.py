@@ -6,6 +6,7 @@ from typing import Any
 
 from seisline.data.event import Event
 from seisline.data.status import Alarm, headline
+from seisline.faults import Kind
 from seisline.health.alerts import news
 from seisline.health.alerts.news import EARTHQUAKE, News
 from seisline.health.alerts.sender import Sender
@@ -21,7 +22,7 @@ _MOST_WAITING = 1000
 class Outbox:
     def __init__(self, recipient: Recipient, sender: Sender, stored: dict[str, Any]) -> None:
         self.recipient, self.sender = recipient, sender
-        self.fault_kind = f"alert-{recipient.name}"
+        self.fault_kind = Kind.ALERT.of(recipient.name)
         self.worker = Worker(self.fault_kind, 1, background=True)
         self._since_ns = parse_time(stored["since"]) if stored.get("since") else None
         self._alarms = {(node, kind, channel): text for node, kind, channel, text in stored.get("alarms", ())}

@@ -11,6 +11,7 @@ from seisline.analysis.calibration.recognise import Announcement, recognise
 from seisline.analysis.calibration.verdict import KINDS, Verdict
 from seisline.data.calibrations import SAME_NS, add_to_history, read_history
 from seisline.data.series import Block, ChannelId
+from seisline.faults import Kind
 from seisline.health.calibration.archived import announcement_of
 from seisline.health.findings import Findings, Key
 from seisline.network.model import Network, Station, StationEpoch
@@ -81,7 +82,7 @@ class CalibrationWatch:
         if not _is_calibrated(station, cutting.channel.channel, rate):  # the file gives it no response at that time
             return
         job = partial(self._analyse, cutting, station, tuple(self._announced[station.name]))
-        self._worker.submit("health-calibration", f"a calibration of {cutting.channel} is not kept", job)
+        self._worker.submit(Kind.HEALTH_CALIBRATION, f"a calibration of {cutting.channel} is not kept", job)
 
     def _analyse(self, cutting: Cutting, station: Station, announced: tuple[Announcement, ...]) -> None:
         # SciPy takes a second to import, which is better spent here than before the ports open.
@@ -101,7 +102,7 @@ class CalibrationWatch:
                 judged = stack_pulses(self._out, result, station.tolerances, durable=durable)
         finally:  # a full disk must not hide a fault
             verdict = Verdict(judged, station.tolerances)
-            for kind in () if sure else ("no-response", "sensitivity", "sine-gain"):
+            for kind in () if sure else (Kind.NO_RESPONSE, Kind.SENSITIVITY, Kind.SINE_GAIN):
                 verdict.faults.pop(kind, None)
             if not any(time_ns > record.start_ns and entry["usable"] for time_ns, entry in history):
                 self._verdicts.append((station, cutting.channel.channel, record.start_ns, verdict))

@@ -7,8 +7,8 @@ import numpy as np
 
 from seisline.data.levels import ROW, Levels, append_level, read_levels
 from seisline.data.series import ChannelId
-from seisline.data.status import Fault
 from seisline.errors import InputError
+from seisline.faults import Fault, Kind
 from seisline.health.findings import Finding
 from seisline.network.tremor import Band
 from seisline.utc import DAY
@@ -29,7 +29,7 @@ class History:
 
     def add(self, channel: ChannelId, band: Band, time_ns: int, level: float, seconds: float) -> None:
         job = partial(append_level, self._folder, channel, band, time_ns, level, seconds)
-        self._worker.submit("levels", "levels of tremor or noise are not stored", job)
+        self._worker.submit(Kind.LEVELS, "levels of tremor or noise are not stored", job)
 
     def read(self, channel: ChannelId, band: Band, start_ns: int, end_ns: int) -> Levels:
         self._unreadable.pop((channel, band), None)
@@ -41,4 +41,4 @@ class History:
 
     def faults(self) -> list[Fault]:
         causes = list(self._unreadable.values())[:1]
-        return [Fault("", "levels", f"a usual level is not known: {cause}") for cause in causes]
+        return [Fault("", Kind.LEVELS, f"a usual level is not known: {cause}") for cause in causes]

@@ -10,6 +10,7 @@ from seisline.analysis.minutes import Minute
 from seisline.analysis.noise import differences, hour_levels, lasting_change, minute_levels, octaves_at
 from seisline.data.levels import ROW, band_name
 from seisline.data.series import ChannelId
+from seisline.faults import Kind
 from seisline.health import signal_checks
 from seisline.health.findings import Findings, Key
 from seisline.health.levels.history import History, usual_until_ns
@@ -17,7 +18,7 @@ from seisline.network.model import Station
 from seisline.network.tremor import Band
 from seisline.utc import DAY, HOUR, SECOND
 
-NOISE_CHANGE = "noise-change"
+NOISE_CHANGE = Kind.NOISE_CHANGE
 _USUAL_NS = 30 * DAY
 _LEAST_SECONDS = 600  # of an hour that is judged
 

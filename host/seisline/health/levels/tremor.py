@@ -11,13 +11,14 @@ from seisline.analysis.tremor import rsam, stays_above
 from seisline.data.levels import band_name
 from seisline.data.series import ChannelId
 from seisline.errors import few
+from seisline.faults import Kind
 from seisline.health.findings import Findings, Key
 from seisline.health.levels.history import History, usual_until_ns
 from seisline.network.model import Network, Station
 from seisline.network.tremor import Band
 from seisline.utc import DAY, MINUTE, SECOND
 
-TREMOR = Key("", "tremor")
+TREMOR = Key("", Kind.TREMOR)
 _LEAST_USUAL = 30  # minutes
 _LEAST_SECONDS = 15  # of a minute that is judged
 _HEARD_NS = 30 * MINUTE  # that a station's last verdict counts for

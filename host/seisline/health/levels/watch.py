@@ -5,7 +5,7 @@ from pathlib import Path
 from seisline.analysis.minutes import Minute, MinuteCutter
 from seisline.data.folder import OutFolder
 from seisline.data.series import Block, ChannelId
-from seisline.data.status import Fault
+from seisline.faults import Fault
 from seisline.health.findings import Findings
 from seisline.health.levels.history import History
 from seisline.health.levels.noise import NoiseWatch

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from seisline.analysis.calibration import verdict
+from seisline.availability import stations_below
 from seisline.data.calibrations import Entry
 from seisline.data.series import ChannelId
+from seisline.faults import Kind
 from seisline.health import signal_checks
 from seisline.health.alarm_log import AlarmPeriod
 from seisline.health.report.outages import HOST_CAUSES, LINK_CAUSES, Outage
 from seisline.health.report.survey import Survey
-from seisline.health.silence import SILENT, stations_below
 from seisline.health.spans import Spans, common, merged, total, without
 from seisline.network.health_channels import station_codes
 from seisline.utc import DAY, SECOND, format_time
@@ -41,7 +42,7 @@ def describe(survey: Survey) -> dict[str, Any]:
         "links": _links(survey),
         "outages": [_outage(outage) for outage in survey.outages],
         "defects": [_alarm(alarm, end_ns) for alarm in alarms if alarm.key.kind in _CHANNEL_KINDS],
-        "alarms": [_alarm(alarm, end_ns) for alarm in alarms if alarm.key.kind not in {*_CHANNEL_KINDS, SILENT}],
+        "alarms": [_alarm(alarm, end_ns) for alarm in alarms if alarm.key.kind not in {*_CHANNEL_KINDS, Kind.SILENT}],
         "trends": [_trend(channel.station, channel.channel, each) for channel, each in survey.calibrations.items()],
         "calibrations": [
             _calibration(channel.station, channel.channel, entry)

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 from functools import reduce
 from typing import NamedTuple
 
+from seisline.availability import stations_below
+from seisline.faults import Detail, Kind
 from seisline.health.alarm_log import AlarmPeriod
 from seisline.health.report.silences import silences
-from seisline.health.silence import stations_below
 from seisline.health.spans import Span, Spans, common, merged, total, without
 from seisline.network.model import Network, Node
 from seisline.stream import Notice
@@ -82,7 +83,7 @@ class Blame:
             self._reboots.setdefault(notice.node, []).append(restart)
         self._power: dict[str, list[AlarmPeriod]] = {}
         for alarm in alarms:
-            if alarm.key.kind == "power" or (alarm.key.kind == "battery" and " low" in alarm.message):
+            if alarm.key.kind == Kind.POWER or (alarm.key.kind == Kind.BATTERY and alarm.detail == Detail.LOW):
                 self._power.setdefault(alarm.key.node, []).append(alarm)
 
     def assign(self, absences: Spans, shortest_ns: int) -> list[Outage]:
@@ -95,7 +96,7 @@ class Blame:
             outages += self._own_outages(node, silent[name], hidden, shortest_ns)
         for blur_ns in (0, _EDGE_NS, _BLUR_NS):  # so that none takes what another explains better
             self._take(outages, blur_ns)
-        disks = [Outage("", DISK, *self._span(each), everyone) for each in self._alarms if each.key.kind == "disk"]
+        disks = [Outage("", DISK, *self._span(each), everyone) for each in self._alarms if each.key.kind == Kind.DISK]
         outages += [each for each in self._take(disks, _BLUR_NS) if each.lost]
         for node in sorted(network.concentrators.values(), key=lambda node: len(network.path(node))):
             for span in self._shared_gaps(self._below[node.name], shortest_ns):
@@ -153,7 +154,7 @@ class Blame:
         spans = (
             self._span(alarm)
             for alarm in self._alarms
-            if alarm.key[:2] == (line, "port-closed") and (not is_dialled or "cannot listen" in alarm.message)
+            if alarm.key[:2] == (line, Kind.PORT_CLOSED) and (not is_dialled or alarm.detail == Detail.CANNOT_LISTEN)
         )
         return merged((start - _BLUR_NS, end + _EDGE_NS) for start, end in spans)
 

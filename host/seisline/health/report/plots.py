@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from seisline.data.folder import OutFolder
 from seisline.data.sds import read_archive
 from seisline.data.series import ChannelId
+from seisline.faults import Kind
 from seisline.figures import AMBER, BLUE, FAINT, GREEN, INK, PURPLE, RED, date_ticks, rendered, tidy
 from seisline.health.report.document import FIGURES
 from seisline.health.report.outages import HOST_CAUSES
@@ -114,7 +115,7 @@ def batteries(out: Path, survey: Survey) -> bytes | None:
     figure = Figure(figsize=(_WIDTH, 2.4), layout="constrained")
     axes = figure.subplots()
     code, scale = CHANNELS["battery_v"][:2]
-    alarmed = {alarm.key.node for alarm in survey.alarms if alarm.key.kind == "battery"}
+    alarmed = {alarm.key.node for alarm in survey.alarms if alarm.key.kind == Kind.BATTERY}
     first, last = (time_ns // MINUTE for time_ns in survey.period)
     step = max((last - first) // _PIXELS, 1)
     for name, station in station_codes(survey.network).items():

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
+from seisline.faults import Kind
 from seisline.health.alarm_log import AlarmPeriod
-from seisline.health.silence import SILENT
 from seisline.health.spans import Spans, common, merged
 from seisline.network.model import Network
 from seisline.stream import SILENCE, SILENCE_RETOLD_S, Notice
@@ -34,8 +34,8 @@ def silences(
     for alarm in alarms:
         node, kind, _ = alarm.key
         if kind == "port-closed" and node in network.node_on_line:
-            node, kind = network.node_on_line[node].name, SILENT
+            node, kind = network.node_on_line[node].name, Kind.SILENT
         span = alarm.since_ns, alarm.until_ns or end_ns
-        if kind == SILENT and not common([span], exact.get(node, [])):
+        if kind == Kind.SILENT and not common([span], exact.get(node, [])):
             found[node].append(span)
     return {name: merged(found[name]) for name in network.nodes}

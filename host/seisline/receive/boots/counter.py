@@ -12,6 +12,11 @@ _MOST_BACKLOG_S = 6 * 3600
 _NEVER = -math.inf
 
 
+def nearest(counter: int, expected: int) -> int:
+    """The one rule: of all the values that a counter on the wire can stand for, the nearest to what is expected."""
+    return expected + counter_diff(counter % COUNTER_MODULUS, expected % COUNTER_MODULUS)
+
+
 class Counter:
     """Times are seconds of the host's steady clock."""
 
@@ -23,25 +28,32 @@ class Counter:
         self.last_heard = _NEVER
 
     def unwrap(self, counter: int) -> int:
-        return self.highest + counter_diff(counter, self.highest % COUNTER_MODULUS)
+        return nearest(counter, self.highest)
 
     def time_of(self, counter: int) -> float:
         """Roughly: it leaves out the link's delay and the crystal's drift."""
         return self.highest_at - (self.highest - counter) / self.rate
 
-    def place(self, counter: int, now: float) -> tuple[float, int] | None:
-        """For a live counter: its seconds from what was expected, and its value. None if it is another boot's."""
+    def place(self, counter: int, now: float, unsure_s: float | None = None) -> tuple[float, int] | None:
+        """For a live counter: its seconds from what was expected, and its value. None if it is another boot's.
+
+        `unsure_s` is how much more time may have passed than `now` says. It is negative for a boot that is over.
+        """
         if self.highest_at == _NEVER:
             return _AHEAD_S, self.unwrap(counter)
-        expected = self.highest + int((now - self.highest_at) * self.rate)
-        placed = expected + counter_diff(counter, expected % COUNTER_MODULUS)
+        elapsed_s = now - self.highest_at
+        expected = self.highest + int(elapsed_s * self.rate)
+        placed = nearest(counter, expected)
         off_s = abs(placed - expected) / self.rate
-        if off_s <= _AHEAD_S:  # on time, though a replay may be behind the highest
+        if off_s <= _AHEAD_S + abs(elapsed_s) * _MOST_DRIFT:  # on time, though a replay may be behind the highest
             return off_s, placed
         # Frames can be held up, but never come early. The first ones heard may have been stale, from a full buffer.
-        elapsed_s = now - self.highest_at + (_MOST_BACKLOG_S if now - self.first_heard < _YOUNG_S else 0)
-        fits = -BEHIND_S <= (placed - self.highest) / self.rate <= elapsed_s * (1 + _MOST_DRIFT) + _AHEAD_S
-        return (off_s, placed) if fits else None
+        if unsure_s is None:
+            unsure_s = _MOST_BACKLOG_S if now - self.first_heard < _YOUNG_S else 0.0
+        behind = BEHIND_S * self.rate if self.last_heard > _NEVER else -1
+        placed = nearest(counter, self.highest - behind + COUNTER_MODULUS // 2)
+        is_possible = (placed - self.highest) / self.rate <= (elapsed_s + unsure_s) * (1 + _MOST_DRIFT) + _AHEAD_S
+        return (off_s, placed) if is_possible else None
 
     def hear(self, counter: int, now: float) -> None:
         if self.highest_at == _NEVER:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
 from seisline.data.series import Flag
+from seisline.faults import Kind
 from seisline.frames import Frame, rows
 from seisline.network.calibrations import SIGNALS
 from seisline.network.model import DIAL_IN_MARK, Node
@@ -85,7 +86,7 @@ class Intake:
         elif kind and not wire.is_downward(kind):
             what = "a layout of samples" if 0 < kind < wire.SECOND else "a wire version or a type of frame"
             cause = f"ID {frame.node} on line {line} sends {what} that this Seisline does not know"
-            self._reporter.fault(line, "unknown-version", f"{cause}; upgrade it and decode")
+            self._reporter.fault(line, Kind.UNKNOWN_VERSION, f"{cause}; upgrade it and decode")
 
     def take_card(self, frame: Frame, ticks_to_end: int) -> None:
         station, layout = self._register.stations.get(frame.node), frame.layout
@@ -131,7 +132,9 @@ class Intake:
                 counts.latency_s = now - frame.origin + _delay_s(boot) + body.ticks / layout.rate
             if layout is not station.layout:
                 sent = f"{layout.profile}, {layout.fast} x {layout.rate} sps"
-                self._reporter.fault(station.name, "profile", f"{station.name} sends {sent}, unlike the network file")
+                self._reporter.fault(
+                    station.name, Kind.PROFILE, f"{station.name} sends {sent}, unlike the network file"
+                )
 
     def _is_next_of_backlog(self, boot: StationBoot, last: int, now: float) -> bool:
         """Such a frame is flagged late like backfill, but no newer samples have overtaken it."""
@@ -169,7 +172,7 @@ class Intake:
                 boot.overflowed = overflowed
                 lost = f"{boot.ticks.samples_in(0, overflowed):,} samples ({overflowed / rate:,.1f} s)"
                 cause = f"the buffer of {name} has overflowed, and {lost} are lost; it needs a card or a faster link"
-                self._reporter.fault(name, "overflow", cause)
+                self._reporter.fault(name, Kind.OVERFLOW, cause)
 
     def _take_stored(self, boot: StationBoot, frame: Frame, last: int, now: float) -> None:
         if body := _body_of(boot, frame, last):
@@ -215,24 +218,26 @@ class Intake:
         fault = self._reporter.fault
         if DIAL_IN_MARK in line and (other := self._register.stations.get(frame.node)) and other.link.line != line:
             cause = f"line {line} carries ID {frame.node} ({other.name}), for which it has not proved itself"
-            fault(line, "wrong-line", f"{cause}; those frames are only in the capture")
+            fault(line, Kind.WRONG_LINE, f"{cause}; those frames are only in the capture")
             return None
         found = self._register.live_station(line, frame, layout, now)
         if found is None:
             if layout:
                 fault(
-                    line, "babble", f"line {line} carries more boots than stations make; some are only in the capture"
+                    line,
+                    Kind.BABBLE,
+                    f"line {line} carries more boots than stations make; some are only in the capture",
                 )
             return None
         boot, counter = found
         boot.hear(counter, frame, now)
         station = boot.node
         if station is None:
-            fault(line, "unknown-id", f"line {line} carries ID {boot.id}, which is not in the network file")
+            fault(line, Kind.UNKNOWN_ID, f"line {line} carries ID {boot.id}, which is not in the network file")
             return found
         if station.link.line != line:
             cause = f"ID {boot.id} ({station.name}) is on line {line}, not on its own line, {station.link.line}"
-            fault(station.name, "wrong-line", cause)
+            fault(station.name, Kind.WRONG_LINE, cause)
         elif (not frame.flags & wire.FORWARDED) != (not station.link.parent):
             note_misplaced(
                 boot, counter, "directly" if station.link.parent else "through a concentrator", self._reporter
@@ -283,7 +288,7 @@ class Intake:
             cause = (
                 f"line {line} carries a concentrator with id {frame.node}, which the network file does not put there"
             )
-            self._reporter.fault(line, "unknown-concentrator", cause)
+            self._reporter.fault(line, Kind.UNKNOWN_CONCENTRATOR, cause)
             return
         boot, counter = found
         boot.hear(counter, frame, now)

@@ -3,6 +3,7 @@
 import math
 
 from seisline.ranges import Range, Ranges
+from seisline.receive.boots.counter import nearest
 from seisline_fw.outstation.backfill import MOST_RANGES
 from seisline_fw.outstation.card import DAYS_KEPT
 from seisline_fw.wire.layouts import Layout
@@ -30,7 +31,7 @@ class Ticks:
     def unwrap_stored(self, counter: int, highest: int) -> int:
         """A stored frame may be almost a whole wrap old, but not far ahead of what was asked for."""
         ahead = self.wanted_until + self.layout.full_ticks if self.wanted_until else highest + COUNTER_MODULUS // 20
-        return ahead - (ahead - counter) % COUNTER_MODULUS
+        return nearest(counter, ahead - COUNTER_MODULUS // 2 + 1)
 
     def samples_in(self, first: int, end: int) -> int:
         layout = self.layout

@@ -1,15 +1,14 @@
 """The boots in the ledger, kept in memory, so that a restart of the host goes on where it was."""
 
+import math
 from collections import defaultdict
 
 from seisline.ranges import Ranges
+from seisline.receive.boots.counter import Counter
 from seisline.receive.reporter import Reporter
 from seisline.store.ledger import MOST_BOOTS_A_STATION, BootRow, Ledger
 from seisline.utc import SECOND
 from seisline_fw.wire.layouts import Layout, layout_numbered
-from seisline_fw.wire.wrap import COUNTER_MODULUS, counter_diff
-
-_SAME_TIME_S = 60
 
 PastBoot = tuple[BootRow, Ranges]  # with the ticks that it has in the archive
 
@@ -62,19 +61,12 @@ class PastBoots:
         return best and (best[1], best[0][1])
 
     def _fit(self, row: BootRow, counter: int, *, is_newest: bool) -> tuple[float, int] | None:
-        """As `Counter.place`. A replay may be before the row's highest counter."""
-        time, rate = self._time, layout_numbered(row.layout).rate
+        time, heard_at = self._time, -math.inf
         same_clock = row.heard_host_boot == time.host_boot
         if same_clock and row.heard_steady_s is not None:
-            elapsed_s = time.now - row.heard_steady_s
+            heard_at = row.heard_steady_s
         elif row.heard_utc_ns is not None and time.host_clock.known:
-            elapsed_s = (time.host_clock.at(time.now) - row.heard_utc_ns) / SECOND
-        else:  # only stored frames of it are known
-            return _SAME_TIME_S, row.highest + counter_diff(counter, row.highest % COUNTER_MODULUS)
-        expected = row.highest + int(elapsed_s * rate)
-        off = counter_diff(counter, expected % COUNTER_MODULUS)
-        if abs(off) / rate <= _SAME_TIME_S + abs(elapsed_s) / 100:
-            return abs(off) / rate, expected + off
-        # A frame that was held up is behind its time. After a reboot the host's clock itself may be wrong.
-        forward = row.highest + (counter - row.highest - 1) % COUNTER_MODULUS + 1
-        return (abs(off) / rate, forward) if is_newest and (forward < expected or not same_clock) else None
+            heard_at = time.now - (time.host_clock.at(time.now) - row.heard_utc_ns) / SECOND
+        # After its own reboot, the host's clock may be wrong by any amount.
+        unsure_s = -math.inf if not is_newest else 0.0 if same_clock else math.inf
+        return Counter(layout_numbered(row.layout).rate, row.highest, heard_at).place(counter, time.now, unsure_s)

@@ -1,5 +1,6 @@
 """Timing reports. In each *sighting* a node tells when it saw the fastest of a neighbour's recent frames."""
 
+from seisline.faults import Kind
 from seisline.network.model import Node
 from seisline.receive.boots.boot import Boot, ConcentratorBoot, StationBoot
 from seisline.receive.boots.register import Register
@@ -50,5 +51,5 @@ def note_misplaced(boot: StationBoot, counter: int, how: str, reporter: Reporter
     reach = _COVERS_S * boot.layout.rate
     boot.misplaced.add(counter - reach, counter + reach)
     reporter.fault(
-        boot.node.name, "wrong-line", f"ID {boot.id} ({boot.node.name}) comes {how}, unlike the network file"
+        boot.node.name, Kind.WRONG_LINE, f"ID {boot.id} ({boot.node.name}) comes {how}, unlike the network file"
     )

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Container, Iterable
 from typing import Any
 
+from seisline.faults import Kind
 from seisline.network.model import Network, Node, Station
 from seisline.receive.boots.absent import Absent
 from seisline.receive.boots.boot import Boot, StationBoot
@@ -186,7 +187,7 @@ class Boots:
         if self._reporter.now - impostor.counter.last_heard < 60:
             where = f"lines {real.line} and {impostor.line}" if real.line != impostor.line else f"line {real.line}"
             cause = f"two stations have ID {real.id}, on {where}; the second one's samples go to aside/"
-            self._reporter.fault(real.node.name if real.node else real.line, "duplicate-id", cause)
+            self._reporter.fault(real.node.name if real.node else real.line, Kind.DUPLICATE_ID, cause)
 
     def _report_restart(self, name: str, boot: Boot) -> None:
         before, self._last_numbers[name] = self._last_numbers.get(name), boot.number
@@ -206,7 +207,7 @@ class Boots:
                     cause = (
                         f"{name} restarted with {unsent_s:,.0f} s of samples unsent; only its card can still have them"
                     )
-                    self._reporter.fault(name, "overflow", cause)
+                    self._reporter.fault(name, Kind.OVERFLOW, cause)
 
     def _is_a_repeat(self, boot: Boot) -> bool:
         """Whether it has the number of a boot that ended as it began."""

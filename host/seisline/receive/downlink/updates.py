@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Protocol
 
+from seisline.faults import Kind
 from seisline.receive.downlink.dispatcher import Dispatcher
 from seisline.receive.downlink.update_talk import Report, Steps, UpdateFailed, UpdateTalk
 from seisline.receive.receiver import Receiver
@@ -68,7 +69,7 @@ class Updates:
         except (UpdateFailed, OSError) as error:
             progress.failure = str(error)
             if not plan.ask:
-                self._receiver.reporter.fault("", "update", f"the update has stopped: {error}")
+                self._receiver.reporter.fault("", Kind.UPDATE, f"the update has stopped: {error}")
         progress.finished, self._dispatcher.updating = True, set()
 
     def _talk(self, name: str, nonce: str | None = None) -> UpdateTalk:

@@ -15,6 +15,7 @@ from seisline.data.folder import OutFolder
 from seisline.data.miniseed import Record, pack
 from seisline.data.sds import read_archive
 from seisline.data.series import ChannelId, Flag, Series
+from seisline.faults import Kind
 from seisline.receive.boots.stage import Boots
 from seisline.receive.boots.values import BootFacts, Run, join_runs
 from seisline.receive.filing.assembly import levels_of, series_of, spans_of
@@ -169,7 +170,7 @@ class Settled:
             placement = placement or _untimed(first, end, rate)
             if placement.gnss_disagrees and boot.station:
                 cause = f"the GNSS time of {boot.station.name} is a whole second or more from that of its arrivals"
-                self._reporter.fault(boot.station.name, "gnss-disagrees", cause)
+                self._reporter.fault(boot.station.name, Kind.GNSS_DISAGREES, cause)
             touches = ledger.add_span(boot.row, first, end, time_marks(placement, first, rate))
             if boot.station and not aside:
                 ledger.add_sent(Sent(boot.station.name, boot.layout.number, *placement.times[[0, -1]].tolist()))
@@ -186,7 +187,7 @@ class Settled:
             return not boot.clock.heard and waited_s < _UNTIMED_WAIT_S
         if placement.provisional and boot.station and not boot.is_impostor and waited_s < LONGEST_QUEUE_S:
             cause = f"the frames of {boot.station.name} stand in a queue; its samples wait until they can be timed"
-            self._reporter.fault(boot.station.name, "queue", cause)
+            self._reporter.fault(boot.station.name, Kind.QUEUE, cause)
             return True
         return False
 
@@ -228,11 +229,13 @@ class Settled:
             self.levels[station].samples_clipped += clipped
             self.levels[station].gains |= gains
         if step.aside:
-            self._reporter.fault("", "aside", f"samples with no sure place are in aside/{min(step.aside)}")
+            self._reporter.fault("", Kind.ASIDE, f"samples with no sure place are in aside/{min(step.aside)}")
         try:
             self._archive.settle(self._ledger.generation)
             if displaced := sum(self._archive.tidy(name) for name in sorted(disordered)):
-                self._reporter.fault("", "overlap", f"{displaced} records overlapped others, and are in aside/overlap")
+                self._reporter.fault(
+                    "", Kind.OVERLAP, f"{displaced} records overlapped others, and are in aside/overlap"
+                )
             if disordered:
                 self._ledger.set_note("disordered", [])
                 self._ledger.save()

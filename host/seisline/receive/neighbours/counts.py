@@ -3,6 +3,7 @@
 import time
 from dataclasses import dataclass, replace
 
+from seisline.availability import state_after
 from seisline.data.miniseed import Record
 from seisline.data.status import NeighbourStatus
 from seisline.network.neighbours import NeighbourChannel
@@ -40,7 +41,7 @@ class NeighbourCounts:
         statuses = {}
         for name, station in self._stations.items():
             silent_s = round(time.monotonic() - station.heard, 1)
-            state = "silent" if silent_s > SILENT_S else "up" if station.status.last_heard else "unheard"
+            state = state_after(silent_s if station.status.last_heard or silent_s > SILENT_S else None, SILENT_S)
             statuses[name] = replace(station.status, state=state, silent_s=silent_s)
         return statuses
 

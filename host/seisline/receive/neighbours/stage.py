@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from seisline.data.series import Block
-from seisline.data.status import Fault, NeighbourStatus
+from seisline.data.status import NeighbourStatus
+from seisline.faults import Fault, Kind
 from seisline.network.model import Network
 from seisline.network.neighbours import Neighbour
 
@@ -42,7 +43,7 @@ class Neighbours:
         return {name: each for intake in self._intakes for name, each in intake.counts.statuses().items()}
 
     def faults(self) -> list[Fault]:
-        return [Fault("", "neighbour", problem) for intake in self._intakes for problem in intake.problems()]
+        return [Fault("", Kind.NEIGHBOUR, problem) for intake in self._intakes for problem in intake.problems()]
 
     def close(self) -> None:
         self._closing.set()

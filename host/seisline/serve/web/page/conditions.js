@@ -1,43 +1,15 @@
 // What the status says of each node, and how bad that is. Every part of the page takes its verdict from here.
 
+import { CAUSES } from "./causes.js";
 import { duration, html } from "./dom.js";
 
 const OLD_READING_S = 150; // two reports have been missed
 
-// Worst first: a heading, the mark that a node gets, and the kinds of alarm.
-const GRAVE = [
-  ["The host is failing", "host", "disk left-behind samples-dropped internal"],
-  ["Tremor", "tremor", "tremor"],
-  ["Port closed", "port closed", "port-closed"],
-  ["Trunk down", "", "trunk"],
-  ["Station silent", "", "silent"],
-  ["Dead channel", "dead channel", "dead stuck no-response"],
-  ["Water in the vault", "water", "water"],
-  ["Power", "power", "power battery"],
-  ["Reversed polarity", "polarity", "polarity"],
-];
-const LESSER = [
-  ["Not as in the network file", "set-up", "wrong-line duplicate-id unknown-id unknown-version unknown-concentrator profile board-update"],
-  ["Timing", "timing", "host-clock unknown-delay gnss-disagrees aside overlap"],
-  ["Samples lost or late", "losses", "overflow lost-samples late-samples dropped-frames queue"],
-  ["Disk or card", "card", "disk-low card"],
-  ["Out of calibration", "calibration", "sensitivity natural-frequency damping sine-gain distortion"],
-  ["Bad signal", "signal", "clipping noisy offset noise-change"],
-  ["Link errors", "link errors", "line-errors return-errors refused-commands"],
-  ["Restarts", "restarts", "resets"],
-  ["Vault open", "vault open", "vault-open"],
-  ["Temperature", "temperature", "temperature"],
-  ["Analogue input", "analogue input", "analogue1 analogue2 analogue3 analogue4"],
-];
-const CAUSES = new Map(
-  [...GRAVE, ...LESSER].flatMap(([title, mark, kinds], rank) =>
-    kinds.split(" ").map((kind) => [kind, { title, mark, rank, level: rank < GRAVE.length ? "grave" : "lesser" }])),
-);
-const OTHER_RANK = GRAVE.length + LESSER.length;
+const OTHER_RANK = Math.max(...Object.values(CAUSES).map(({ rank }) => rank)) + 1;
 const UNHEARD_RANK = OTHER_RANK + 1;
 const WELL_RANK = OTHER_RANK + 2;
 
-const causeOf = (kind) => CAUSES.get(kind) ?? { title: `Other: ${kind}`, mark: kind, rank: OTHER_RANK, level: "lesser" };
+const causeOf = (kind) => CAUSES[kind] ?? CAUSES[kind.split("-")[0]] ?? { title: `Other: ${kind}`, mark: kind, rank: OTHER_RANK, level: "lesser" };
 
 export const byName = new Intl.Collator("en", { numeric: true }).compare;
 export const percent = (share) => `${Math.round(share * 100)} %`;
@@ -82,13 +54,10 @@ function judge(node, status) {
   const readingAgeS = node.health_time ? (Date.parse(status.time) - Date.parse(node.health_time)) / 1000 : 0;
   const common = { marks, readingAgeS, hasOldReadings: node.state !== "up" || readingAgeS > OLD_READING_S };
   const rank = Math.min(WELL_RANK, ...marks.map((cause) => cause.rank));
-  if (node.state === "up") return { ...common, rank, verdict: marks.length ? "faulty" : "up", style: marks.length ? "faulty" : "up" };
-  const isClosed = status.lines[node.line]?.state === "closed";
-  const isMissed = isClosed || node.state === "silent" || node.path.some((hop) => hop.problems.some(({ kind }) => kind === "silent"));
-  // Otherwise the receiver has only just started, or the station is out of service.
-  if (!isMissed) return { ...common, rank: Math.min(rank, UNHEARD_RANK), verdict: "not heard", style: "unheard" };
-  const isCutOff = isClosed || (node.path.length > 1 && node.path[1].state !== "up");
-  const state = isCutOff ? "cut off" : node.state === "unheard" ? "not heard" : "silent";
+  const availability = node.availability || node.state; // a status of release 2 has only the second
+  if (availability === "up") return { ...common, rank, verdict: marks.length ? "faulty" : "up", style: marks.length ? "faulty" : "up" };
+  if (availability === "unheard") return { ...common, rank: Math.min(rank, UNHEARD_RANK), verdict: "not heard", style: "unheard" };
+  const state = availability === "silent" && node.state === "unheard" ? "not heard" : availability;
   const verdict = node.silent_s == null ? state : `${state} ${duration(node.silent_s)}`;
   return { ...common, rank: causeOf("silent").rank, verdict, style: "silent" };
 }
