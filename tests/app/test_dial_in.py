@@ -17,8 +17,8 @@ from seisline.frames import FrameLine
 from seisline.network.board_config import board_config
 from seisline.network.keys import load_keys
 from seisline.network.load import load_network, parse_network
-from seisline.receive.lines import dial_in
 from seisline.receive.recorder_link import caller_of
+from seisline.recorder import dial_in
 from seisline.recorder.clock import steady_ns
 from seisline.recorder.dial_in import DialIn
 from seisline_fw.node import make_concentrator, make_outstation

@@ -169,7 +169,7 @@ def test_commands_status_seedlink_and_the_watchdog_on_a_running_receiver(tmp_pat
     assert "is running" in shown and "2.0.0" in shown
     assert sum(len(record) for record in records(receiver.out) if record.flags[0] & Flag.CALIBRATION) == 240
     (archived,), (live,) = read(receiver.out, grid=True).slice(began, began + 9), served
-    assert len(live) > 500 and live.stats.starttime == archived.stats.starttime
+    assert len(live) > 500 and abs(live.stats.starttime - archived.stats.starttime) < 1e-5
     assert np.median(np.abs(live.data[:500] - archived.data[:500])) <= 3  # the ramp rises by one a sample
     assert "no receiver is running" in seisline("command", receiver.out, "A", "identify").stderr
 

@@ -26,11 +26,10 @@ Address = tuple[str, int]
 
 
 class Job(NamedTuple):
-    """The command line of `run`. The descriptors are open in every part."""
+    """The command line of `run`, with the descriptors of the sockets that listen."""
 
     network_file: Path
     keys_file: Path | None
-    lock: int
     seedlink: int | None
     web: int | None
     datalink: Address | None
@@ -39,7 +38,7 @@ class Job(NamedTuple):
 
     @property
     def descriptors(self) -> list[int]:
-        return [each for each in (self.lock, self.seedlink, self.web) if each is not None]
+        return [each for each in (self.seedlink, self.web) if each is not None]
 
 
 def command_of(part: str, out: Path) -> list[str]:
@@ -103,9 +102,9 @@ def recording(out: Path) -> Iterator[Part]:
 def supervise(out: Path, stop: threading.Event) -> int:
     live = LiveFolder(out)
     job: Job = live.get(live.job)
-    names = ["recorder", "receiver", "servers"][: 2 + any(each is not None for each in job[3:6])]
+    names = ["recorder", "receiver", "servers"][: 2 + any(each is not None for each in job[2:5])]
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    parts = {name: Part(name, out, job.descriptors if name == "servers" else [job.lock]) for name in names}
+    parts = {name: Part(name, out, job.descriptors if name == "servers" else ()) for name in names}
     reloads, restarts, told_at = threading.Event(), {}, None
     signal.signal(signal.SIGHUP, lambda *_: reloads.set())
     while not stop.wait(_LOOK_S):

@@ -33,9 +33,9 @@ def command(network_file: Path, out: Path, keys_file: Path | None, outlets: Outl
         live.prepare()
         RecorderLink(live).set_network(network, UpdateFiles(out).present_keys(keys))
         seedlink, web = (each.fileno() if each else None for each in sockets)
-        job = Job(network_file, keys_file, lock, seedlink, web, outlets.datalink, outlets.edit, outlets.map_file)
+        job = Job(network_file, keys_file, seedlink, web, outlets.datalink, outlets.edit, outlets.map_file)
         live.put(live.job, job)
-        for descriptor in job.descriptors:
+        for descriptor in (lock, *job.descriptors):
             os.set_inheritable(descriptor, True)
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
         # All has been checked, so the libraries that did it can go. The words at the end are for `ps`.

@@ -27,7 +27,7 @@ def step_ns_of(network: Network) -> int:
 def add_live(envelope: Envelope, live: LiveFolder, channel: ChannelId) -> None:
     content = live.read(live.traces / str(channel))
     rows = np.frombuffer(content, _ROW, len(content) // _ROW.itemsize)
-    rows = rows[(rows["time_ns"] >= envelope.start_ns) & (rows["time_ns"] < envelope.end_ns)]
+    rows = rows[(rows["time_ns"] >= max(envelope.start_ns, 1)) & (rows["time_ns"] < envelope.end_ns)]
     steps = (rows["time_ns"] - envelope.start_ns) // envelope.step_ns
     np.fmin.at(envelope.low, steps, rows["low"])
     np.fmax.at(envelope.high, steps, rows["high"])

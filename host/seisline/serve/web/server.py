@@ -47,8 +47,10 @@ class WebServer:
         EventRoutes(app, view, review or ReviewOptions())
         _add_fdsn(app, view)
         logging.getLogger("waitress").setLevel(logging.ERROR)  # it warns of every busy moment
+        self._sockets: dict[int, Any] = {}
         self._server = create_server(
             app,
+            self._sockets,
             sockets=[listening],
             ident="Seisline",
             threads=_THREADS + MOST_FDSN_REQUESTS,
@@ -65,7 +67,8 @@ class WebServer:
         threading.Thread(target=self._server.run, name="web", daemon=True).start()
 
     def close(self) -> None:
-        self._server.close()
+        for each in list(self._sockets.values()):  # its loop ends with the last of them
+            each.close()
         self._nodes.ppsds.close()
 
 
