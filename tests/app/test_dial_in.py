@@ -195,7 +195,7 @@ def test_a_stranger_is_not_believed_and_displaces_nobody_even_with_a_recorded_pr
     real = desk.connect()
     proof = desk.answer(real)
     desk.send(real, on_the_line(wire.TIMING, counter=11))
-    assert not desk.believed and "has not dialled in" in desk.dial_in.problems()["cell/S1"]
+    assert not desk.believed and "has not dialled in" in desk.dial_in.problems()["cell/S1"][0]
     desk.send(real, proof)
     replaying, guessing = desk.connect(), desk.connect()
     desk.send(replaying, proof + on_the_line(wire.TIMING, counter=66))
@@ -207,10 +207,10 @@ def test_a_stranger_is_not_believed_and_displaces_nobody_even_with_a_recorded_pr
 def test_a_wrong_key_and_firmware_that_cannot_answer_are_named(desk):
     desk.send(client := desk.connect(), on_the_line(wire.TIMING) * 2)
     desk.dial_in.tick(steady_ns() + (dial_in.PROVE_WITHIN_S + 1) * 10**9, [])
-    assert is_closed(client) and "with no proof" in desk.dial_in.problems()["cell/S1"]
+    assert is_closed(client) and "with no proof" in desk.dial_in.problems()["cell/S1"][0]
     client = desk.connect()
     desk.send(client, desk.answer(client, bytes([1] * 32)))
-    assert "another key" in desk.dial_in.problems()["cell/S1"]
+    assert "another key" in desk.dial_in.problems()["cell/S1"][0]
 
 
 def test_the_limits_on_unproven_connections_and_bytes_spare_a_proven_one(desk, monkeypatch):
