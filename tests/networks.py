@@ -14,6 +14,9 @@ from seisline.data.miniseed import split_records, unpack
 from seisline.network.load import parse_network
 from seisline.recorder.capture import Arrival, CaptureReader, capture_files
 from seisline.sim.scenario import Scenario
+from seisline.store.archive import Archive
+from seisline.store.index import Index
+from seisline.store.state import changing
 from seisline_fw.wire.frame import BODY, MOST_BYTES, seal
 from seisline_fw.wire.port import Sender
 
@@ -92,6 +95,11 @@ def run(folder, text, signals=None, *, start=START, rate=60, listeners=None, **s
     simulation.summary = simulation.run(listeners=listeners)
     simulation.out = folder / "out"
     return simulation
+
+
+def append(out, batch):
+    with changing(out) as db:
+        Archive(out, durable=False).append(batch, Index(db, out))
 
 
 def day_files(out, station="A", location="00", channel="?HZ", *, grid=False):

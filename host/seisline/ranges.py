@@ -48,6 +48,9 @@ class Ranges:
         self._edges[low:high] = ([first] if low % 2 else []) + ([end] if high % 2 else [])
         self.size -= end - first
 
+    def touches(self, start: int, end: int) -> bool:
+        return self.missing(start, end) != [(start, end)]
+
     def holds(self, first: int, end: int) -> bool:
         place = bisect_right(self._edges, first)
         return first >= end or (place % 2 == 1 and end <= self._edges[place])

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from networks import seisline
-from seisline.store.folder_lock import lock_folder
+from seisline.store.locks import lock_folder
 from seisline.utc import SECOND, format_time
 
 STORED = Path(__file__).parents[1] / "fixtures/v1/out/status.json"

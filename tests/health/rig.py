@@ -11,6 +11,7 @@ import obspy
 from click.testing import CliRunner
 from scipy import signal
 
+from networks import append
 from seisline.analysis.calibration.record import record_of
 from seisline.availability import Availability
 from seisline.cli.main import cli
@@ -20,7 +21,7 @@ from seisline.data.status import LineStatus, NodeStatus, Status
 from seisline.network.calibrations import coil_signal
 from seisline.network.load import parse_network
 from seisline.sim.sensor import coil_to_counts
-from seisline.store.archive import Archive, add_to_batch
+from seisline.store.archive import add_to_batch
 from seisline.utc import SECOND, format_time, parse_time
 from seisline_fw.outstation.calibration import coil_level
 
@@ -114,6 +115,4 @@ def archive(out, blocks):
     batch = {}
     for block in blocks:
         add_to_batch(batch, pack(block.series()))
-    store = Archive(out, durable=False)
-    for name in store.append(batch, 0):
-        store.tidy(name)
+    append(out, batch)

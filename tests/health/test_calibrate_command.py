@@ -13,7 +13,7 @@ from seisline.health.calibration import order
 from seisline.network.calibrations import CoilSignal, coil_signal
 from seisline.network.load import load_network
 from seisline.store import commands
-from seisline.store.folder_lock import lock_folder
+from seisline.store.locks import lock_folder
 from seisline.utc import SECOND, format_time
 from seisline_fw.wire.messages import CALIBRATE
 

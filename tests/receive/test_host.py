@@ -7,9 +7,10 @@ import sqlite3
 
 import numpy as np
 
-from networks import direct, records
+from networks import direct, records, seisline
 from receive.listening import DAY_S, START_NS, Host, census, frame_of, ground
-from seisline.app.rebuild import Captures, decode
+from seisline.app.captures import Captures
+from seisline.app.rebuild import decode
 from seisline.data.sds import read_archive
 from seisline.data.series import ChannelId
 from seisline.frames import FrameLine
@@ -56,11 +57,11 @@ def test_decode_of_weeks_of_capture_times_its_start_as_well_as_its_end(tmp_path)
     writer.write([ClockReading(host.steady_ns(t), START_NS + t * SECOND, True, errors[t // 300 % 2]) for t in times])
     writer.close()
     network = host.receiver.network
-    decode(network, [Captures(capture_files(tmp_path / "capture"), network)], tmp_path / "again")
+    decode(network, Captures(capture_files(tmp_path / "capture")), [], tmp_path / "again")
     assert census(tmp_path / "again", 0, 300) == census(tmp_path / "live", 0, 300) == (300 * 60, 0, 0)
 
 
-def test_a_receiver_that_starts_on_a_full_disk_after_a_reboot_lives_and_says_what_decode_must_add(
+def test_a_receiver_that_starts_on_a_full_disk_after_a_reboot_lives_and_says_what_repair_must_add(
     tmp_path, monkeypatch
 ):
     host = Host(tmp_path, unattended=True)
@@ -74,7 +75,7 @@ def test_a_receiver_that_starts_on_a_full_disk_after_a_reboot_lives_and_says_wha
     writer = CaptureWriter(tmp_path / "capture")
     writer.write(host.entries)
     writer.close()
-    decode(host.receiver.network, [Captures(capture_files(tmp_path / "capture"), host.receiver.network)], tmp_path)
+    assert seisline("repair", tmp_path).exit_code == 0
     assert census(tmp_path, 0, 200) == (150 * 60, 0, 0)
 
 
@@ -87,14 +88,14 @@ def test_clocks_forget_old_arrivals_while_the_disk_is_full(tmp_path, monkeypatch
     assert "samples-dropped" in {fault.kind for fault in host.receiver.status().faults}
 
 
-def test_a_disk_too_sick_to_undo_a_filing_doubles_nothing(tmp_path, monkeypatch):
+def test_a_disk_too_sick_to_take_back_a_filing_doubles_nothing(tmp_path, monkeypatch):
     """After a commit has failed, SQLite cannot even read until it can write again."""
 
     def sick(*_):
         raise sqlite3.OperationalError("disk I/O error")
 
     def save(_):
-        patch.setattr(Ledger, "generation", property(sick))
+        patch.setattr(Ledger, "abandon", sick)
         sick()
 
     host = Host(tmp_path, unattended=True)
@@ -158,7 +159,7 @@ def test_no_frame_causes_a_database_query(tmp_path):
     before.listen(0, 100)
     before.receiver.close()
     host, queries = Host(tmp_path, direct(duplex=True)), []
-    host.receiver._ledger._db.set_trace_callback(queries.append)
+    host.receiver.ledger._db.set_trace_callback(queries.append)
     for data in (
         frame_of(50, flags=wire.LATE),
         frame_of(100),

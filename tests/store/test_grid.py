@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from networks import START
+from networks import START, append
 from seisline.data.folder import OutFolder
 from seisline.data.miniseed import pack
 from seisline.data.series import ChannelId, Flag, Series, join
-from seisline.store.archive import RAW, Archive, add_to_batch
+from seisline.store.archive import RAW, add_to_batch
 from seisline.store.regrid import Regridder, Touches
 from seisline.utc import SECOND
 
@@ -47,7 +47,7 @@ def test_parts_in_any_order_make_one_stream_whether_or_not_their_ends_are_rememb
 ):
     folder = OutFolder(tmp_path_factory.mktemp("grid"))
     parts = list(pairwise(np.cumsum([0, 40, *sizes]).tolist()))
-    regridder, archive, made, stored = Regridder(folder), Archive(folder.root, durable=False), [], set()
+    regridder, made, stored = Regridder(folder), [], set()
     for first, end in random.sample(parts, len(parts)):
         series = taken(first, end, random.uniform(-0.001, 0.001))
         made += (new := regridder.regrid([series], Touches(first - 1 in stored, end in stored), steered=False))
@@ -56,8 +56,7 @@ def test_parts_in_any_order_make_one_stream_whether_or_not_their_ends_are_rememb
             batch = {}
             add_to_batch(batch, pack(series), RAW)
             add_to_batch(batch, (record for each in new for record in pack(each)))
-            for name in archive.append(batch, 0):
-                archive.tidy(name)
+            append(folder.root, batch)
             stored.update(range(first, end))
     assert_one_true_stream(made, parts[-1][1] - 25)
 

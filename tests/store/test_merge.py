@@ -5,10 +5,10 @@ import obspy
 import pytest
 
 from data.forms import answer, day_file, quake, trace, write
-from networks import START, placed, read, seisline
+from networks import START, append, placed, read, seisline
 from seisline.data.miniseed import pack
 from seisline.data.series import Block, ChannelId
-from seisline.store.archive import Archive, add_to_batch
+from seisline.store.archive import add_to_batch
 from seisline.utc import SECOND
 
 SAMPLES = quake(360)
@@ -52,11 +52,10 @@ def test_merge_keeps_the_damaged_bytes_of_a_file_that_it_fills(tmp_path):
 
 def test_a_receiver_appends_to_a_day_of_longer_records(tmp_path):
     path = write(day_file(tmp_path / "archive"), trace(SAMPLES[18_000:], after_s=180), reclen=4096)
-    batch, archive = {}, Archive(tmp_path, durable=False)
+    batch = {}
     add_to_batch(
         batch, pack(Block(ChannelId("XX", "A", "00", "EHZ"), START.ns, 100, SAMPLES[:18_000], SECOND / 100).series())
     )
-    for name in archive.append(batch, 0):
-        archive.tidy(name)
+    append(tmp_path, batch)
     assert np.array_equal(obspy.read(path).merge()[0].data, SAMPLES)
     assert not (tmp_path / "aside").exists()

@@ -8,8 +8,10 @@ from seisline.app.replay import CaptureFollower
 from seisline.errors import InputError
 from seisline.network.load import parse_network
 from seisline.receive.receiver import Receiver, Schedule
-from seisline.recorder.capture import CaptureReader, capture_files
+from seisline.recorder.capture import CaptureReader, CaptureWriter, Settings, capture_files
+from seisline.recorder.clock import ClockReading
 from seisline.store.archive import Archive
+from seisline.store.index import Index
 from seisline.store.ledger import Ledger
 from seisline.store.retention import apply_retention
 from seisline.utc import DAY
@@ -23,7 +25,7 @@ class PowerCut(BaseException):
     ("owner", "step", "keys"),
     [
         (*step, keys) if row == column else soak(*step, keys)
-        for row, step in enumerate([(Archive, "_write"), (Ledger, "save"), (Archive, "settle")])
+        for row, step in enumerate([(Archive, "_write"), (Ledger, "save"), (Index, "put")])
         for column, keys in enumerate([{}, {"format": "words"}, {"profile": "sro"}])
     ],
 )
@@ -37,11 +39,9 @@ def test_a_power_cut_within_a_filing_is_repaired_from_the_capture(tmp_path, monk
     real = getattr(owner, step)
 
     def cut(*arguments):
-        if receiver.now > 1800 and (out / "state" / "undo.json").exists():
-            if step != "settle":  # the appended records are torn
-                with day_files(out)[0].open("ab") as file:
-                    file.write(bytes(700))
-            patch.setattr(Archive, "settle", lambda *_: None)  # nothing runs after a power cut
+        if receiver.now > 1800:
+            with day_files(out)[0].open("ab") as file:  # the appended records are torn
+                file.write(bytes(700))
             raise PowerCut
         return real(*arguments)
 
@@ -49,7 +49,7 @@ def test_a_power_cut_within_a_filing_is_repaired_from_the_capture(tmp_path, monk
         patch.setattr(owner, step, cut)
         for entry in CaptureReader(capture_files(out / "capture")[0]):
             receiver.take(entry)
-    receiver._ledger.close()
+    receiver.ledger.close()
     restarted = Receiver(first.network, out, Schedule(30, 60))
     mark = restarted.replay_from()
     assert mark[1] > 1030, "the replay is not from the start"
@@ -73,16 +73,20 @@ class TestRetention:
     @pytest.fixture
     def out(self, tmp_path):
         for day in range(5):
-            for path in (f"capture/{day:07d}-x.slc", f"archive/2024/XX/A/SHZ.D/XX.A.00.SHZ.D.2024.{61 + day:03d}"):
-                (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
-                (tmp_path / path).write_bytes(bytes(1_000_000))
-                os.utime(tmp_path / path, ns=(START.ns + (day - 4) * DAY,) * 2)
+            writer, utc_ns = CaptureWriter(tmp_path / "capture"), START.ns + (day - 5) * DAY
+            writer.write([Settings(0, f"boot {day}", ["a"], direct()), ClockReading(0, utc_ns, True, 0.001)])
+            writer.close()
+            day_file = tmp_path / f"archive/2024/XX/A/SHZ.D/XX.A.00.SHZ.D.2024.{61 + day:03d}"
+            day_file.parent.mkdir(parents=True, exist_ok=True)
+            for path in (capture_files(tmp_path / "capture")[-1], day_file):
+                path.touch()
+                os.truncate(path, 1_000_000)
         return tmp_path
 
     def deleted(self, out, settings, now_ns=START.ns):
         receiver = parse_network(f"[receiver]\n{settings}\n" + direct()).receiver
         return [
-            path.name[-3:] if "archive" in path.parts else int(path.name[:7])
+            path.name[-3:] if "archive" in path.parts else int(path.name[:7]) - 1
             for path in apply_retention(out, receiver, now_ns)
         ]
 

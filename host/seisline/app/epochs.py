@@ -1,15 +1,18 @@
 """While captures are decoded, the receiver is given the network as it was at their time."""
 
 from bisect import bisect_right
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 from seisline.app.pipeline import Pipeline
+from seisline.data.corrections import Correction
 from seisline.errors import InputError
 from seisline.health.roster import enrol
 from seisline.network.load import parse_copy
-from seisline.network.model import Network
+from seisline.network.model import Network, Station
 
 
 def for_rebuild(network: Network) -> Network:
@@ -19,57 +22,66 @@ def for_rebuild(network: Network) -> Network:
     )
 
 
+@lru_cache(maxsize=8)
+def recorded_network(text: str, source: str) -> Network | InputError:
+    """One that a correction stands in for need not load."""
+    try:
+        return parse_copy(text, source)
+    except InputError as error:
+        return error
+
+
+def as_heard(network: Network, station: Station) -> object:
+    """What decides how its bytes are read, timed and named."""
+    links = tuple(replace(hop.link, jitter_ms=0) for hop in network.path(station))
+    return network.code, station.id, station.layout.number, station.channels, links, station.format, station.is_steered
+
+
 class EpochFollower:
-    def __init__(self, pipeline: Pipeline, network: Network, out: Path) -> None:
-        self._pipeline, self._out = pipeline, out
-        self._captured_text = ""
-        self._to_enrol: list[str] = []
-        self._as_recorded = False  # then the file is taken as the receiver took it: in its last epoch
-        self._passed = -1  # how many of the network's changes lie in the past
-        self._take(network)
+    """The last correction of a time counts. Otherwise the file is taken as the receiver took it: in its last epoch."""
 
-    def use(self, network: Network) -> None:
-        if network.text != self.network.text:
-            self._pipeline.receiver.file_everything()
-            self._take(network)
-            self._pipeline.set_network(for_rebuild(network))
+    def __init__(self, pipeline: Pipeline, corrections: Sequence[Correction], out: Path) -> None:
+        self._pipeline, self._corrections, self._out = pipeline, corrections, out
+        self._recorded: Network | InputError = pipeline.receiver.network
+        self._text, self._is_new = "", False
+        epochs = (
+            epoch for each in corrections for station in each.network.every_station.values() for epoch in station.epochs
+        )
+        self._changes = sorted(
+            {time_ns for each in corrections for time_ns in each[:2]}
+            | {time_ns for each in epochs for time_ns in (each.start_ns, each.end_ns)}
+        )
+        self._passed = -1  # how many of those lie in the past
 
-    def on_settings(self, text: str, source: str, *, adopt: bool) -> None:
-        """A capture says which network file the receiver had. One that is not adopted need not load."""
-        if adopt and text != self.network.text:
-            self._take(parse_copy(text, source))
-            self._pipeline.set_network(for_rebuild(self.network))
-        if text != self._captured_text:
-            self._captured_text = text
-            with suppress(InputError):
-                captured = self.network if text == self.network.text else parse_copy(text)
-                self._to_enrol = list(captured.stations)
-                self._pipeline.boards.learn(captured)
-        self._as_recorded = adopt
+    def on_settings(self, text: str, source: str) -> None:
+        if text != self._text:
+            self._text, self._is_new, self._recorded = text, True, recorded_network(text, source)
+            if isinstance(self._recorded, Network):
+                self._pipeline.boards.learn(self._recorded)
 
     def on_time(self, time_ns: int) -> None:
         self._pipeline.follow_boards()
-        if self._to_enrol:
-            enrol(self._out, self._to_enrol, time_ns)
-            self._to_enrol = []
-        passed = bisect_right(self._changes, time_ns)
-        if passed == self._passed or self._as_recorded:
-            return
-        self._passed, then, receiver = passed, self.network.at(time_ns), self._pipeline.receiver
-        if _as_heard(then) != _as_heard(receiver.network):
-            receiver.file_everything()
+        if self._is_new and isinstance(self._recorded, Network):
+            with suppress(OSError):
+                enrol(self._out, self._recorded.stations, time_ns)
+        if self._is_new or bisect_right(self._changes, time_ns) != self._passed:
+            self._is_new, self._passed = False, bisect_right(self._changes, time_ns)
+            then, receiver = in_force(self._recorded, self._corrections, time_ns), self._pipeline.receiver
+            if _heard(then) != _heard(receiver.network):
+                receiver.file_everything()
+            elif then.text == receiver.network.text:
+                return
             self._pipeline.set_network(for_rebuild(then))
 
-    def _take(self, network: Network) -> None:
-        self.network = network
-        epochs = (epoch for station in network.every_station.values() for epoch in station.epochs)
-        self._changes = sorted({time_ns for epoch in epochs for time_ns in (epoch.start_ns, epoch.end_ns)})
-        self._passed = -1
+
+def in_force(recorded: Network | InputError, corrections: Sequence[Correction], time_ns: int) -> Network:
+    for correction in reversed(corrections):
+        if correction.start_ns <= time_ns < correction.end_ns:
+            return correction.network.at(time_ns)
+    if isinstance(recorded, InputError):
+        raise recorded
+    return recorded
 
 
-def _as_heard(network: Network) -> dict[str, object]:
-    """What of its stations decides how their bytes are read, timed and filed."""
-    return {
-        name: (each.layout, each.channels, each.link, each.format, each.is_steered)
-        for name, each in network.stations.items()
-    }
+def _heard(network: Network) -> dict[str, object]:
+    return {name: as_heard(network, station) for name, station in network.stations.items()}

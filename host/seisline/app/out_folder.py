@@ -6,7 +6,7 @@ from typing import Any
 
 from seisline.data.folder import OutFolder
 from seisline.errors import InputError
-from seisline.store.folder_lock import lock_folder
+from seisline.store.locks import lock_folder
 from seisline.store.state import read_note, write_note
 
 

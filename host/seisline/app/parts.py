@@ -17,7 +17,7 @@ _PR_SET_PDEATHSIG = 1  # linux/prctl.h
 def _record(out: Path, stop: threading.Event) -> None:
     from seisline.recorder.process import record
 
-    record(out / "capture", LiveFolder(out), stop)
+    record(out, LiveFolder(out), stop)
 
 
 def _receive(out: Path, stop: threading.Event) -> None:
@@ -34,6 +34,13 @@ def _serve(out: Path, stop: threading.Event) -> None:
     serve(out, stop)
 
 
+def _command(_: Path, __: threading.Event) -> None:
+    """Any other command, which is not to outlive the receiver that has started it."""
+    from seisline.cli.main import cli
+
+    cli(sys.argv[4:], prog_name="seisline")
+
+
 def main(part: str, out: Path, parent: int) -> int:
     log_to_terminal()
     stop = stop_on_signals()
@@ -46,7 +53,7 @@ def main(part: str, out: Path, parent: int) -> int:
     if os.getppid() != parent:
         return 1
     try:
-        {"recorder": _record, "receiver": _receive, "servers": _serve}[part](out, stop)
+        {"recorder": _record, "receiver": _receive, "servers": _serve, "command": _command}[part](out, stop)
     except (InputError, OSError) as error:
         print(refusal(error), file=sys.stderr)
         return REFUSED

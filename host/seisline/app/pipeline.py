@@ -21,8 +21,8 @@ from seisline.network.model import Network
 from seisline.network.neighbours import copy_name
 from seisline.receive.receiver import Receiver, Schedule
 from seisline.recorder.wiring import ClosedPorts
-from seisline.store.folder_lock import lock_folder
 from seisline.store.journal import Journal
+from seisline.store.locks import lock_folder
 from seisline.store.state import write_note
 from seisline.stream import SILENCE, Listener, Notice
 from seisline.timing.host_clock import HostClock

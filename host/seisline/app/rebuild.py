@@ -1,27 +1,25 @@
-"""Archives from what was stored: captures, other archives, and stations' cards."""
+"""Archives from what was stored: captures, and stations' cards."""
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from seisline.app.captures import Captures
 from seisline.app.epochs import EpochFollower, for_rebuild
 from seisline.app.out_folder import no_longer_a_simulation
 from seisline.app.pipeline import Pipeline
 from seisline.app.replay import take_inbox
-from seisline.data.folder import OutFolder, archive_in, network_in
-from seisline.data.sds import day_files
+from seisline.data.corrections import Correction
+from seisline.data.folder import OutFolder
 from seisline.errors import InputError
-from seisline.files import write_json
 from seisline.frames import unstuff
 from seisline.network.model import Network
 from seisline.receive.receiver import Schedule
-from seisline.recorder.capture import CARD_PREFIX, CaptureReader, Settings, capture_files
+from seisline.recorder.capture import CaptureReader, Settings
 from seisline.recorder.clock import ClockReading
 from seisline.store.card_files import CardFiles
-from seisline.store.folder_lock import FolderInUse, lock_folder
-from seisline.store.merging import folder_around, merge_days
+from seisline.store.locks import FolderInUse, lock_folder
 from seisline.timing.floor import LONGEST_REACH_S
 from seisline.timing.host_clock import HostClock
 from seisline.utc import SECOND
@@ -32,105 +30,33 @@ Progress = Callable[[float, float], None]
 _SCHEDULE = Schedule(settle_s=LONGEST_REACH_S * 0.8, deliver_every_s=600.0)
 
 
-@dataclass(frozen=True)
-class Captures:
-    """One receiver's."""
-
-    paths: list[Path]
-    network: Network | None  # None: as the capture recorded it
-
-
-def find_captures(places: Sequence[Path]) -> list[Path]:
-    """Each file once, in its folder's order, whatever the order that they were named in."""
-    found: dict[Path, None] = {}
-    for place in places:
-        if not place.exists():
-            raise InputError(f"{place}: no such file or folder")
-        paths = (capture_files(place) or capture_files(OutFolder(place).capture)) if place.is_dir() else [place]
-        if not paths:
-            raise InputError(f"{place}: no captures (*.slc) are in this folder")
-        found.update(dict.fromkeys(path.resolve() for path in paths))
-    folders = list(dict.fromkeys(path.parent for path in found))
-    return sorted(found, key=lambda path: (path.name.startswith(CARD_PREFIX), folders.index(path.parent), path.name))
-
-
-def _host_clocks(paths: list[Path]) -> dict[str, HostClock]:
-    """Read ahead, so that a clock that was set late in a capture times its start too."""
-    clocks: dict[str, HostClock] = {}
-    clock = HostClock()
-    for path in paths:
-        for entry in CaptureReader(path, lines=False):
-            if isinstance(entry, Settings):
-                clock = clocks.setdefault(entry.host_boot, HostClock(keep_all=True))
-            elif isinstance(entry, ClockReading):
-                clock.add(entry)
-    return clocks
-
-
 def decode(
-    network: Network, sources: Sequence[Captures], out: Path, progress: Progress | None = None
+    network: Network, captures: Captures, corrections: Sequence[Correction], out: Path, progress: Progress | None = None
 ) -> dict[str, Any]:
-    clocks_by_source = [_host_clocks(source.paths) for source in sources]
-    clocks: dict[str, HostClock] = {}
-    total = sum(path.stat().st_size for source in sources for path in source.paths)
-    done = 0
-    damaged = {}
+    """With the settings that were recorded, or the `corrections`. `network` serves until a capture says."""
+    total, done, damaged = sum(path.stat().st_size for path in captures.paths), 0, {}
     with lock_folder(out):
         no_longer_a_simulation(out)
-        pipeline = Pipeline(for_rebuild(network), out, _SCHEDULE, host_clock=lambda boot: clocks[boot])
-        receiver, follower = pipeline.receiver, EpochFollower(pipeline, network, out)
+        pipeline = Pipeline(
+            for_rebuild(network), out, _SCHEDULE, host_clock=lambda boot: captures.clocks.get(boot, HostClock())
+        )
+        receiver, follower = pipeline.receiver, EpochFollower(pipeline, corrections, out)
         receiver.migrate()
-        for source, its_clocks in zip(sources, clocks_by_source, strict=True):
-            clocks.update(its_clocks)
-            follower.use(source.network or follower.network)
-            for path in source.paths:
-                reader = CaptureReader(path)
-                for count, entry in enumerate(reader):
-                    receiver.take(entry)
-                    if isinstance(entry, Settings):
-                        follower.on_settings(entry.network, f"the network file in {path}", adopt=not source.network)
-                    elif isinstance(entry, ClockReading):
-                        follower.on_time(receiver.reporter.host_clock.at(entry.steady_ns / SECOND))
-                    if progress and count % 5000 == 0:
-                        progress(done + reader.position, total)
-                done += path.stat().st_size
-                if reader.damaged_bytes:
-                    damaged[str(path)] = reader.damaged_bytes
+        for path in captures.paths:
+            reader = CaptureReader(path)
+            for count, entry in enumerate(reader):
+                receiver.take(entry)
+                if isinstance(entry, Settings):
+                    follower.on_settings(entry.network, f"the network file in {path}")
+                elif isinstance(entry, ClockReading):
+                    follower.on_time(receiver.reporter.host_clock.at(entry.steady_ns / SECOND))
+                if progress and count % 5000 == 0:
+                    progress(done + reader.position, total)
+            done += path.stat().st_size
+            if reader.damaged_bytes:
+                damaged[str(path)] = reader.damaged_bytes
         receiver.close()
         return pipeline.write_summary(receiver.status(), "decode", damaged_capture_bytes=damaged)
-
-
-def merge(
-    folders: Sequence[Path], out: Path, network: Network | None, progress: Progress | None = None
-) -> dict[str, Any]:
-    """Captures are joined by station, boot and counter. What they do not hold comes from the archives, by time."""
-    archives = {}
-    sources = []
-    for folder in folders:
-        if out.resolve() == folder.resolve():
-            raise InputError(f"{out}: the merged archive needs a folder of its own")
-        captures = capture_files(OutFolder(folder).capture)
-        root = archive_in(folder)
-        if not captures and not day_files(root):
-            raise InputError(f"{folder}: holds neither captures nor an SDS archive")
-        recorded = network_in(folder) if OutFolder(folder).network.exists() else None
-        archives[root] = (network or recorded, bool(captures))
-        if captures:
-            sources.append(Captures(captures, network or recorded))
-    first = network or next((source.network for source in sources if source.network), None)
-    if sources and first is None:
-        raise InputError(f"{folders[0]}: has captures but no state/network.toml; give --network")
-    summary = decode(first, sources, out, progress) if first and sources else {"version": 1}
-    with lock_folder(out):
-        no_longer_a_simulation(out)
-        # Samples of doubtful time may since have been placed rightly from their capture.
-        added = sum(
-            merge_days(folder_around(root), OutFolder(out), its_network, with_doubtful=not has_captures)
-            for root, (its_network, has_captures) in archives.items()
-        )
-        summary |= {"command": "merge", "records_from_archives": added}
-        write_json(OutFolder(out).summary, summary)
-    return summary
 
 
 def import_card(network: Network, folder: Path, out: Path) -> dict[str, Any]:

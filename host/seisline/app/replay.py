@@ -11,6 +11,7 @@ from seisline.recorder.capture import Arrival, CaptureReader, Entry, Settings, c
 from seisline.utc import SECOND
 
 log = logging.getLogger("seisline")
+_WITHOUT_MARK = 3  # captures, when the state is lost. A repair takes the older ones.
 
 Mark = tuple[str, float] | None  # the host's boot, and a time in it
 
@@ -29,9 +30,11 @@ class CaptureFollower:
     def __init__(self, folders: Sequence[Path], mark: Mark) -> None:
         self._folders, self._mark = folders, mark
         self._names = self._after("")
-        self._names = self._names[self._first_needed() :]
+        first = self._first_needed()
+        self.left_out, self._names = [folders[0] / name for name in self._names[:first]], self._names[first:]
         self._reader: CaptureReader | None = None
         self._from_ns = 0.0
+        self.bytes_read = 0
 
     def _after(self, name: str) -> list[str]:
         paths = (path for folder in reversed(self._folders) for path in capture_files(folder))
@@ -42,14 +45,15 @@ class CaptureFollower:
 
     def _first_needed(self) -> int:
         first, mark = None, self._mark
+        self.has_mark = False
         for index in reversed(range(len(self._names)) if mark else ()):
             start = next(_entries(CaptureReader(self._path(self._names[index]))), None)
             if mark and isinstance(start, Settings):
                 if start.host_boot == mark[0]:
-                    first = index
+                    first, self.has_mark = index, True
                 if first is not None and (first != index or start.steady_ns <= mark[1] * SECOND):
                     break
-        return first or 0
+        return max(len(self._names) - _WITHOUT_MARK, 0) if first is None else first
 
     def entries(self, newest_serial: int = 0) -> Iterator[Entry]:
         """Those that have been written since the last call. Only the newest file can still grow."""
@@ -59,12 +63,13 @@ class CaptureFollower:
         while self._names:
             path, is_newest = self._path(self._names[0]), len(self._names) == 1
             self._reader = self._reader or CaptureReader(path)
-            self._reader.path = path
+            self._reader.path, position = path, self._reader.position
             for entry in _entries(self._reader, growing=is_newest):
                 if isinstance(entry, Settings):
                     self._from_ns = self._mark[1] * SECOND if self._mark and entry.host_boot == self._mark[0] else 0.0
                 if not isinstance(entry, Arrival) or entry.steady_ns >= self._from_ns:
                     yield entry
+            self.bytes_read += self._reader.position - position
             if is_newest:
                 return
             if self._path(path.name) == path:  # or it has just moved, and is read on from there

@@ -4,7 +4,7 @@ import gc
 import json
 import logging
 import math
-import shutil
+import sqlite3
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -19,6 +19,7 @@ from seisline.app.out_folder import no_longer_a_simulation
 from seisline.app.outlets import feeds
 from seisline.app.pipeline import Pipeline
 from seisline.app.replay import CaptureFollower, take_inbox
+from seisline.app.self_repair import SelfRepair
 from seisline.app.supervisor import Job
 from seisline.data.folder import OutFolder, network_in
 from seisline.data.status import Status, headline
@@ -27,8 +28,9 @@ from seisline.faults import Fault, Kind
 from seisline.files import write_whole
 from seisline.health.alerts.alerter import Alerter
 from seisline.health.alerts.sender import load_senders
+from seisline.health.disk import DiskForecast
 from seisline.live import LiveFolder
-from seisline.network.keys import load_keys
+from seisline.network.keys import keys_path, load_keys, replace_keys
 from seisline.network.load import load_network
 from seisline.network.model import Network
 from seisline.receive.downlink.dispatcher import Dispatcher
@@ -39,10 +41,13 @@ from seisline.receive.recorder_link import RecorderLink
 from seisline.recorder.clock import steady_ns
 from seisline.recorder.storage import Progress
 from seisline.store.commands import claim_commands, reply
-from seisline.store.retention import apply_retention
+from seisline.store.index import TO_REPAIR
+from seisline.store.journal import newest_notice_ns
+from seisline.store.locks import lock_days
+from seisline.store.retention import apply_retention, first_reading
 from seisline.store.update_plan import UpdateFiles
 from seisline.stream import Listener
-from seisline.utc import SECOND
+from seisline.utc import DAY, SECOND
 
 log = logging.getLogger("seisline")
 
@@ -52,7 +57,7 @@ _LOOP_S = 0.05
 _FIRST_MIGRATION_S = 30.0  # a larger folder is migrated between the live samples
 _LAST_BYTES_S = 3.0  # for a recorder that has been told to stop too
 _RESTART_SHOWN_S = 120.0
-_LOW_DISK_BYTES = 100_000_000
+_FIRST_REPAIR_S = 60.0
 
 
 def _steady() -> float:
@@ -76,7 +81,7 @@ def receive(out: Path, stop: threading.Event, reloads: threading.Event) -> None:
         network, keys = network_in(out), {}
         reloads.set()
     listeners = feeds(network, out, ring=job.seedlink is not None or bool(job.datalink), page=job.web is not None)
-    Service(network, out, listeners, load, keys, reloads).run(stop)
+    Service(network, out, listeners, load, keys, reloads, job.keys_file).run(stop)
 
 
 class Service:
@@ -88,16 +93,18 @@ class Service:
         load: Callable[[], tuple[Network, Keys]],
         keys: Keys,
         reloads: threading.Event | None = None,
+        keys_file: Path | None = None,
     ) -> None:
         """The folder is locked, and its live folder is ready. `load` reads the network file and the keys again."""
         self.network = network
         self.keys = UpdateFiles(out).present_keys(keys)
         self.reloads = reloads or threading.Event()
         self._out, self._live = out, LiveFolder(out)
-        self._listeners, self._load = listeners, load
+        self._listeners, self._load, self._keys_file = listeners, load, keys_file
+        self._unsaved_keys: list[Fault] = []
         self._recorder = RecorderLink(self._live)
         self._progress = Progress()
-        self._neighbours = Neighbours(out)
+        self._neighbours, self._disk = Neighbours(out), DiskForecast(out)
         self._refused: list[Fault] = []
         self._migration_waits: list[Fault] = []
         self._inbox: Iterator[None] = iter(())
@@ -115,12 +122,15 @@ class Service:
         self._live.beat("receiver")
         with suppress(OSError):
             no_longer_a_simulation(self._out)
-            apply_retention(self._out, self.network.receiver, None)  # room for what the replay will archive
+            self._apply_retention(None)  # room for what the replay will archive
         self._migrate(_FIRST_MIGRATION_S)
         self._follower = CaptureFollower([OutFolder(self._out).capture, self._live.capture], receiver.replay_from())
+        self._repairs = SelfRepair(receiver, self._out)
         try:
+            self._catch_up(stop)
             self._serve(stop)
         finally:
+            self._repairs.close()
             self._neighbours.close()
         deadline = time.monotonic() + _LAST_BYTES_S
         while not self._follow().ended and time.monotonic() < deadline:
@@ -159,9 +169,46 @@ class Service:
             if self._receiver.reporter.fault("", Kind.INTERNAL, cause):
                 log.exception("%s", cause)
 
-    def _serve(self, stop: threading.Event) -> None:
+    def _catch_up(self, stop: threading.Event) -> None:
+        """With the capture, and with whatever has happened to the folder meanwhile."""
+        receiver, follower = self._receiver, self._follower
+        if not follower.has_mark:
+            receiver.reporter.journal_until_ns = newest_notice_ns(self._out)
+            days = {each.utc_ns // DAY for each in map(first_reading, follower.left_out) if each}
+            with suppress(sqlite3.Error):
+                for day in {*days, *(day + 1 for day in days)}:
+                    receiver.ledger.note_period(TO_REPAIR, (day * DAY, (day + 1) * DAY))
+                receiver.ledger.save()
         while not self._follow().complete_ns and not stop.wait(_LOOP_S):
             self._live.beat("receiver")
+        receiver.reporter.journal_until_ns = 0
+        self._repairs.step(2.0)
+        if self._repairs.has_work and not self._repairs.is_busy:
+            receiver.file()
+            self._repairs.step(0.0)
+        deadline = time.monotonic() + _FIRST_REPAIR_S
+        while self._repairs.is_busy and time.monotonic() < deadline and not stop.wait(_LOOP_S):
+            self._follow()
+            self._live.beat("receiver")
+            self._repairs.step(0.0)
+
+    def _mend(self) -> None:
+        if self._receiver.has_lost_state:
+            raise InputError(f"{OutFolder(self._out).ledger}: it is lost or damaged, so the receiver starts afresh")
+        self._repairs.step(0.1)
+
+    def _apply_retention(self, now_ns: int | None) -> None:
+        """Nothing goes for its age before a repair has had the chance to date it."""
+        ledger = self._receiver.ledger
+        with suppress(sqlite3.Error), lock_days(self._out):
+            for path in apply_retention(
+                self._out, self.network.receiver, None if ledger.periods(TO_REPAIR) else now_ns
+            ):
+                log.info("deleted %s, as the retention settings ask", path)
+                ledger.index.forget(path.relative_to(self._out).as_posix())
+            ledger.save()
+
+    def _serve(self, stop: threading.Event) -> None:
         self._receiver.reporter.notice("", "receiver-started", "the receiver started")
         self._neighbours.set_network(self.network)
         dispatcher = self._dispatcher = Dispatcher(self._receiver, self.keys, self._recorder)
@@ -175,6 +222,7 @@ class Service:
             self._every(0.25 if dispatcher.updating else 1.0, self._talk)
             self._recorder.flush()
             self._every(max(2.0, len(self.network.stations) / 100), self._report)
+            self._every(1.0, self._mend)
             self._every(10.0, give_back_memory)
             self._every(600.0, self._keep_house)
             self._every(5.0 if self._migration_waits else 0.0, self._migrate)
@@ -228,17 +276,35 @@ class Service:
         self.keys = UpdateFiles(self._out).present_keys(self.keys)
         self._recorder.set_network(self.network, self.keys)
         self._dispatcher.reload(self.keys)
+        self._store_keys()
+
+    def _store_keys(self) -> None:
+        """`update` does it too, but may have been interrupted."""
+        self._unsaved_keys = []
+        try:
+            stored = load_keys(self.network, self._keys_file)
+            if (present := UpdateFiles(self._out).present_keys(stored)) != stored:
+                replace_keys(keys_path(self.network, self._keys_file), present)
+        except (InputError, OSError) as error:
+            if UpdateFiles(self._out).has_changed_keys:
+                cause = f"a new key is not in the file of keys ({error}); `seisline update` of its node puts it there"
+                self._unsaved_keys = [Fault("", Kind.UPDATE, cause)]
 
     def _status(self) -> Status:
-        faults = self._refused + self._migration_waits + self._neighbours.faults()
+        faults = (
+            self._refused
+            + self._migration_waits
+            + self._repairs.faults
+            + self._unsaved_keys
+            + self._neighbours.faults()
+        )
         faults += self._live.get(self._live.server_faults, [])
         restarts = self._live.get(self._live.restarts, {}).values()
         faults += [Fault("", Kind.RESTART, cause) for at, cause in restarts if time.monotonic() - at < _RESTART_SHOWN_S]
         if self._progress.problem:
             faults.append(Fault("", Kind.DISK, f"the capture cannot be written: {self._progress.problem}"))
         with suppress(OSError):
-            if (free := shutil.disk_usage(self._out).free) < _LOW_DISK_BYTES:
-                faults.append(Fault("", Kind.DISK_LOW, f"only {free // 1_000_000} MB of the disk is free"))
+            faults += self._disk.faults(_steady(), self._follower.bytes_read + self._receiver.archive.bytes_added)
         return self._pipeline.status(faults, self._live.get(self._live.problems, {}), self._neighbours.statuses())
 
     def _report(self) -> None:
@@ -263,8 +329,8 @@ class Service:
         host = self._receiver.reporter.host_clock
         try:
             now_ns = host.at(self._receiver.now) if host.synchronised else None
-            for path in apply_retention(self._out, self.network.receiver, now_ns):
-                log.info("deleted %s, as the retention settings ask", path)
+            self._apply_retention(now_ns)
+            self._store_keys()
             self._pipeline.write_clocks()
         except OSError as error:
             log.warning("%s: %s", error.filename or self._out, error.strerror)

@@ -16,7 +16,7 @@ from seisline.field.package import Package, make_package
 from seisline.network.budget import update_rate
 from seisline.network.load import load_network
 from seisline.network.model import Network, Node
-from seisline.store.folder_lock import is_locked
+from seisline.store.locks import is_locked
 from seisline.store.update_plan import Change, Plan, Progress, UpdateFiles
 from seisline_fw import VERSION
 

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import click
 
+from seisline.app.captures import find_captures
+from seisline.app.merge import decode_into
 from seisline.app.pictures import draw_clocks
-from seisline.app.rebuild import Captures, decode, find_captures
 from seisline.cli.shared.options import PATH, example, json_option, network_argument, out_option
 from seisline.cli.shared.output import print_json, warn_of_sensitivities
 from seisline.cli.shared.progress import progress_of
@@ -23,8 +24,8 @@ def command(network_file: Path, captures: tuple[Path, ...], out: Path, as_record
     """Rebuild an archive from captures. A CAPTURE may be a folder."""
     network = load_network(network_file)
     warn_of_sensitivities(network)
-    source = Captures(find_captures(captures), None if as_recorded else network)
+    paths = find_captures(captures)
     with progress_of("decoding") as progress:
-        summary = decode(network, [source], out, progress)
+        summary = decode_into(network, paths, out, progress, as_recorded=as_recorded)
     draw_clocks(out, out / "clocks.png")
     print_json(summary) if as_json else print_received(summary)

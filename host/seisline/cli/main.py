@@ -52,6 +52,7 @@ _GROUPS = {
         "serve": "Serve the page and the FDSN services, with no receiver.",
         "inventory": "Write StationXML.",
         "import": "Add a station's memory card to an archive.",
+        "repair": "Hold a folder against its captures, and mend it.",
         "decode": "Rebuild an archive from captures.",
         "merge": "Join the data of two receivers.",
     },

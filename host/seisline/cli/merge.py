@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from seisline.app.rebuild import merge
+from seisline.app.merge import merge
 from seisline.cli.shared.options import PATH, example, json_option, out_option
 from seisline.cli.shared.output import print_json
 from seisline.cli.shared.progress import progress_of

@@ -15,7 +15,7 @@ from seisline.cli.shared.outlet_options import outlet_options
 from seisline.cli.shared.output import warn_of_sensitivities
 from seisline.live import LiveFolder
 from seisline.receive.recorder_link import RecorderLink
-from seisline.store.folder_lock import lock_folder
+from seisline.store.locks import lock_folder
 from seisline.store.update_plan import UpdateFiles
 
 

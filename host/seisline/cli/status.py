@@ -9,7 +9,7 @@ from seisline.cli.shared.options import PATH, example, json_option
 from seisline.cli.shared.output import print_json, print_rows, shown
 from seisline.cli.shared.summaries import print_problems
 from seisline.data.folder import read_status
-from seisline.store.folder_lock import is_locked
+from seisline.store.locks import is_locked
 
 
 def _line_errors(status: dict[str, Any], node: dict[str, Any]) -> int | None:

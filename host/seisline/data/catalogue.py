@@ -146,14 +146,14 @@ class EventFolder:
         places = {self.automatic_file(name).name: content for name, content in files.items()}
         return self._listed(self.revisions, {"event": automatic}, document, places)
 
-    def review(self, earthquake: Earthquake) -> dict[str, bytes]:
+    def review(self, earthquake: Earthquake, more: Document | None = None) -> dict[str, bytes]:
         """The files to save for a person's revision. What they had edited by hand is kept too."""
         assert self.event
         current, revisions = self.event.document, self.revisions
         number = len(revisions) + 1
         if not revisions or revisions[-1]["event"] | {"revision": current.get("revision")} != current:
             revisions = [*revisions, {"number": number, "by": "hand", "event": current, "files": {}}]
-        document = current | earthquake.to_json() | {"reviewed": True}
+        document = current | earthquake.to_json() | {"reviewed": True} | (more or {})
         files = for_other_programs(self.path.name, Earthquake.from_json(document, str(self.path)))
         edited = [self.path / name for name in files if not self._is_listed(name, revisions)]
         kept = {path.with_stem(f"{path.stem}.{number}").name: path.read_bytes() for path in edited}

@@ -26,6 +26,8 @@ class OutFolder:
         self.bulletin = root / "bulletin"
         self.capture = root / "capture"
         self.cards = root / "cards"
+        self.corrections = root / "corrections"
+        self.unfinished_repair = self.corrections / "unfinished.jsonl"
         self.events = root / "events"
         self.inbox = root / "inbox"
         self.journal = root / "log"
@@ -51,7 +53,6 @@ class OutFolder:
         self.neighbours = self.state / "neighbours"
         self.network = self.state / "network.toml"
         self.review_token = self.state / "review.token"
-        self.undo = self.state / "undo.json"
 
     def in_use(self) -> list[Path]:
         """The folders in which a receiver has left data."""

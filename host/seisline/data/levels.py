@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from seisline.data.series import EARLIEST_NS, LATEST_NS, ChannelId
 from seisline.errors import InputError
+from seisline.files import write_whole
 from seisline.network.tremor import Band
 from seisline.utc import DAY, SECOND, parse_time, to_datetime
 
@@ -26,8 +27,20 @@ def band_name(band: Band) -> str:
     return f"{band[0]:g}-{band[1]:g} Hz"
 
 
+def _path(folder: Path, channel: ChannelId, band: Band, time_ns: int) -> Path:
+    return folder / str(channel) / f"{band[0]:g}-{band[1]:g}Hz.{to_datetime(time_ns):%Y-%m}.levels"
+
+
+def write_levels(folder: Path, channel: ChannelId, band: Band, rows: Levels, changed_s: NDArray[np.int64]) -> None:
+    """The months that hold the changed times are written anew."""
+    months = rows["time_s"].astype("datetime64[s]").astype("datetime64[M]")
+    for month in np.unique(changed_s.astype("datetime64[s]").astype("datetime64[M]")):
+        path = _path(folder, channel, band, int(month.astype("datetime64[ns]").astype(np.int64)))
+        write_whole(path, _HEADER + np.sort(rows[months == month]).tobytes())
+
+
 def append_level(folder: Path, channel: ChannelId, band: Band, time_ns: int, level: float, seconds: float) -> None:
-    path = folder / str(channel) / f"{band[0]:g}-{band[1]:g}Hz.{to_datetime(time_ns):%Y-%m}.levels"
+    path = _path(folder, channel, band, time_ns)
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("a+b") as file:
         size = file.tell() // ROW.itemsize * ROW.itemsize  # a crash may have torn the last row

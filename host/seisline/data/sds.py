@@ -56,7 +56,17 @@ def _day_file(path: Path) -> DayFile | None:
     name = _NAME.fullmatch(path.name.upper())
     if name is None:
         return None
-    return DayFile(ChannelId(*name.groups()[:4]), parse_time(f"{name[5]}-01-01") + (int(name[6]) - 1) * DAY, path)
+    return DayFile(ChannelId(*name.groups()[:4]), day_of(path.name), path)
+
+
+def day_of(name: str) -> int:
+    """The start of the day that a day file's name ends with."""
+    return _start_of_year(name[-8:-4]) + (int(name[-3:]) - 1) * DAY
+
+
+@lru_cache
+def _start_of_year(year: str) -> int:
+    return parse_time(f"{year}-01-01")
 
 
 def matching_day_files(

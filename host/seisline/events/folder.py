@@ -90,7 +90,7 @@ def render(out: OutFolder, delivery: Delivery, detection: Detection, setup: Setu
     document = describe(delivery.id, delivery.times_ns, triggers, named[delivery.id])
     document |= {"further": dict(sorted(further.items()))} if further else {}
     note = f"Triggered at {format_time(time_ns)} by {', '.join(document['stations'])}"
-    yield Revision(delivery.id, document, _files(delivery.id, named[delivery.id], channels, time_ns, setup, note))
+    yield Revision(delivery.id, document, files_of(delivery.id, named[delivery.id], channels, time_ns, setup, note))
 
 
 def _name(
@@ -120,10 +120,10 @@ def _further(name: str, earthquake: Earthquake, channels: list[Series], delivery
     firsts = {pick.id: pick.time_ns for pick in earthquake.picks if pick.phase == "P"}
     document = describe(name, (time_ns, start_ns, end_ns), firsts, earthquake) | {"found_in": delivery.id}
     part = gather(channels, start_ns, end_ns)
-    return Revision(name, document, _files(name, earthquake, part, time_ns, setup, f"Found in {delivery.id}"))
+    return Revision(name, document, files_of(name, earthquake, part, time_ns, setup, f"Found in {delivery.id}"))
 
 
-def _files(
+def files_of(
     name: str, earthquake: Earthquake, channels: list[Series], time_ns: int, setup: Setup, note: str
 ) -> dict[str, bytes]:
     placed = setup.to_json((series.id for series in channels), time_ns)

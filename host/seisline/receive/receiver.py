@@ -19,6 +19,7 @@ from seisline.data.status import Status
 from seisline.faults import Kind
 from seisline.frames import parse
 from seisline.network.model import Network
+from seisline.ranges import Range
 from seisline.receive.boots.stage import Boots
 from seisline.receive.filing.clocks import Clocks
 from seisline.receive.filing.live import REPAIR_S, Live
@@ -28,13 +29,16 @@ from seisline.receive.lines.stage import Lines
 from seisline.receive.reporter import Reporter
 from seisline.receive.status import StatusMaker
 from seisline.recorder.capture import Arrival, CardFrame, Entry, Settings
+from seisline.recorder.clock import ClockReading
 from seisline.recorder.wiring import ClosedPorts
 from seisline.store.archive import Archive
+from seisline.store.holes import reopen_holes
+from seisline.store.index import TO_REPAIR
 from seisline.store.ledger import Ledger
 from seisline.store.migration import Migration
 from seisline.stream import Listener
 from seisline.timing.host_clock import HostClock
-from seisline.utc import SECOND
+from seisline.utc import HOUR, SECOND
 
 WARM_UP_S = 600.0  # of capture that a restart replays before the oldest sample not yet archived, to fit the clocks
 _TICK_S = 0.5
@@ -68,14 +72,14 @@ class Receiver:
         self.consumers = Consumers(listeners or {}, background=schedule.unattended)
         self.reporter = Reporter(self.consumers)
         self._schedule, self._host_clock = schedule, host_clock
-        self._ledger = Ledger(out, durable=schedule.unattended)
+        self.ledger = Ledger(out, durable=schedule.unattended)
         self._lines = Lines(network)
-        self.boots = Boots(network, self._ledger, self.reporter)
-        self._folder, archive = OutFolder(out), Archive(out, durable=schedule.unattended)
-        self._live = Live(self.boots.facts, self._folder, self._ledger, self.reporter)
-        self._settled = Settled(self.boots, self._folder, archive, self._ledger, self.reporter)
-        if not self._ledger.note("migrated"):
-            self._settled.migration = Migration(self._folder, network, archive)
+        self.boots = Boots(network, self.ledger, self.reporter)
+        self._folder, self.archive = OutFolder(out), Archive(out, durable=schedule.unattended)
+        self._live = Live(self.boots.facts, self._folder, self.ledger, self.reporter)
+        self._settled = Settled(self.boots, self._folder, self.archive, self.ledger, self.reporter)
+        if not self.ledger.note("migrated"):
+            self._settled.migration = Migration(self._folder, network, self.archive)
         self._migrating: Iterator[None] | None = None
         self.clocks = Clocks()
         self._status = StatusMaker(self._lines, self.boots, self._settled, self.clocks, self.reporter)
@@ -84,6 +88,7 @@ class Receiver:
         self._listened_s = 0.0
         self._filings = 0
         self._left_behind: str | None = None
+        self._unsynchronised_ns: int | None = None  # since when, by the steady clock
 
     @property
     def now(self) -> float:
@@ -109,7 +114,7 @@ class Receiver:
     def migrate(self, seconds: float = math.inf) -> None:
         """Work for so long on a folder of an earlier release. After an OSError, a later call goes on."""
         migration, deadline = self._settled.migration, time.monotonic() + seconds
-        if migration is None or self._folder.undo.exists():  # an append that failed must be undone first
+        if migration is None:
             return
         self._migrating, steps = None, self._migrating or migration.steps()
         for _ in steps:
@@ -118,8 +123,8 @@ class Receiver:
                 return
         self._settled.migration = None
         with suppress(sqlite3.Error):  # then the next start looks again
-            self._ledger.set_note("migrated", True)
-            self._ledger.save()
+            self.ledger.set_note("migrated", True)
+            self.ledger.save()
         for notice in migration.notices():
             self.consumers.tell(methodcaller("on_notice", notice))
 
@@ -129,7 +134,7 @@ class Receiver:
 
     def replay_from(self) -> tuple[str, float] | None:
         """The host's boot, and the time in it, from which the capture holds everything not yet archived."""
-        mark = self._ledger.note("filed")
+        mark = self.ledger.note("filed")
         return (mark["host_boot"], mark["heard_before"] - WARM_UP_S) if mark else None
 
     def take(self, entry: Entry) -> None:
@@ -149,9 +154,37 @@ class Receiver:
             self._lines.note_captured_network(entry.network)
         else:
             step_s = self.reporter.host_clock.add(entry)
+            self._follow_synchronisation(entry)
             self.advance(entry.steady_ns / SECOND)
             if step_s:
                 self.reporter.notice("", "clock-step", f"the host's clock stepped by {step_s:+.3f} s", step_s=step_s)
+
+    def _follow_synchronisation(self, reading: ClockReading) -> None:
+        """Once the host's clock is set, the captures can give the samples before that their true times."""
+        if not reading.synchronised:
+            self._unsynchronised_ns = self._unsynchronised_ns or reading.steady_ns
+        elif self._unsynchronised_ns:
+            start_ns = reading.utc_ns - (reading.steady_ns - self._unsynchronised_ns) - HOUR
+            self._unsynchronised_ns = None
+            if self._schedule.unattended and not self.reporter.is_replaying:
+                with suppress(sqlite3.Error):
+                    self.ledger.note_period(
+                        TO_REPAIR, (start_ns // SECOND * SECOND, reading.utc_ns // SECOND * SECOND + SECOND)
+                    )
+                    self.ledger.save()
+
+    def reopen_holes(self, period: Range) -> None:
+        """After a repair of that period, so that the status shows what is still missing, and stations are asked."""
+        for station, row, ticks, length_ns in reopen_holes(self.ledger, self._folder.root, self.network, period):
+            self.boots.want_again(station, row, ticks)
+            more = "; it is asked for them" if self.network.reachable(station) else ""
+            cause = f"{length_ns / SECOND:,.0f} s of {station.name} have gone from the archive, and no capture has them"
+            self.reporter.fault(station.name, Kind.REPAIR, cause + more)
+        self.ledger.save()
+
+    @property
+    def has_lost_state(self) -> bool:
+        return self._settled.has_lost_state
 
     def advance(self, now: float) -> None:
         """Every arrival up to this time of the host's steady clock has been taken."""
@@ -247,6 +280,8 @@ class Receiver:
         notes = self.boots.ledger_notes(archived_before - WARM_UP_S)
         if self.now > -math.inf and not self.reporter.is_replaying:
             notes["filed"] = {"host_boot": self.reporter.host_boot, "heard_before": archived_before, "at": self.now}
+            if self.reporter.host_clock.known:
+                notes["filed"]["utc_ns"] = self.reporter.host_clock.at(archived_before)
         return notes
 
     def _look_after_clocks(self) -> None:
@@ -272,14 +307,14 @@ class Receiver:
             self.boots.give_back(self._settled.drop_all())
             self._left_behind = (
                 f"the last samples before the host restarted could not be archived ({error.strerror}); "
-                "`seisline decode` of the captures into this folder adds them"
+                "`seisline repair` adds them"
             )
         self.boots.end_host_boot()
         self._lines.begin_host_boot()
-        mark = self._ledger.note("filed")
+        mark = self.ledger.note("filed")
         reported_until = mark["at"] if mark and mark["host_boot"] == host_boot else -math.inf
         self.reporter.begin_host_boot(host_boot, self._host_clock(host_boot), reported_until)
-        self._due, self._next_tick = {}, -math.inf
+        self._due, self._next_tick, self._unsynchronised_ns = {}, -math.inf, None
 
     def status(self, closed_ports: ClosedPorts | None = None, sampled_until: float = math.inf) -> Status:
         """Without alarms, which are the health monitor's. No samples are due after `sampled_until`."""
@@ -293,5 +328,5 @@ class Receiver:
         try:
             self.file_everything()
         finally:
-            self._ledger.close()
+            self.ledger.close()
             self.consumers.close()

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from seisline.data.series import EARLIEST_NS
 from seisline.faults import Fault, Kind
 from seisline.receive.guard import Consumers
 from seisline.stream import Notice, Telemetry
@@ -22,6 +23,7 @@ class Reporter:
         self.all_faults: dict[tuple[str, str], Fault] = {}  # for a summary: those that are over too
         self._consumers = consumers
         self._reported_until = -math.inf
+        self.journal_until_ns = EARLIEST_NS  # while a lost state is made again: nothing before it is reported twice
         self._faults: dict[tuple[str, str], tuple[float, Fault]] = {}
 
     def begin_host_boot(self, host_boot: str, clock: HostClock, reported_until: float) -> None:
@@ -33,13 +35,18 @@ class Reporter:
     def is_replaying(self) -> bool:
         return self.now < self._reported_until
 
+    @property
+    def _is_news(self) -> bool:
+        is_due = self.host_clock.known and self.now > self._reported_until
+        return is_due and self.host_clock.at(self.now) > self.journal_until_ns
+
     def notice(self, node: str, kind: str, message: str, **details: Any) -> None:
-        if self.host_clock.known and self.now > self._reported_until:
+        if self._is_news:
             notice = Notice(self.host_clock.at(self.now), node, kind, message, details)
             self._consumers.tell(lambda listener: listener.on_notice(notice))
 
     def telemetry(self, node: str, values: dict[str, float]) -> None:
-        if self.host_clock.known and self.now > self._reported_until:
+        if self._is_news:
             telemetry = Telemetry(node, self.host_clock.at(self.now), values)
             self._consumers.tell(lambda listener: listener.on_telemetry(telemetry))
 

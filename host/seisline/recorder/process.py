@@ -24,10 +24,10 @@ def _steady() -> float:
     return steady_ns() / SECOND
 
 
-def record(captures: Path, live: LiveFolder, stop: threading.Event) -> None:
+def record(out: Path, live: LiveFolder, stop: threading.Event) -> None:
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
-    storage, downlinks = Storage(captures, live), Downlinks(host_boot(), {})
+    storage, downlinks = Storage(out / "capture", live, out / "state" / "reserve"), Downlinks(host_boot(), {})
     ports = Ports(storage.add)
     live.orders.unlink(missing_ok=True)
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) as orders:

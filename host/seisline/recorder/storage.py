@@ -25,6 +25,7 @@ _SYNC_S = 0.25
 _RETRY_S = 2.0
 _MOST_IN_MEMORY = 50_000_000  # bytes; then the oldest go
 _FILE_IN_MEMORY = 1_000_000
+_RESERVE_BYTES = 10_000_000
 _MOST_WAITING = 300_000  # entries, while not even the memory takes them
 
 
@@ -36,7 +37,9 @@ class Progress(NamedTuple):
 
 
 class Storage:
-    def __init__(self, folder: Path, live: LiveFolder) -> None:
+    def __init__(self, folder: Path, live: LiveFolder, reserve: Path) -> None:
+        """The file `reserve` keeps room on the disk for what is still in memory at a stop."""
+        self._reserve = reserve
         self._folder, self._live = folder, live
         with suppress(OSError):
             folder.mkdir(exist_ok=True)
@@ -61,6 +64,8 @@ class Storage:
         self._retry_at = self._refused_until = 0.0
         self._store()
         self._writer.close()
+        if capture_files(self._live.capture):
+            self._reserve.unlink(missing_ok=True)
         self._return_to_disk()
         if capture_files(self._live.capture):
             log.error("the disk has no room for the newest captures: start again before the computer restarts")
@@ -116,10 +121,18 @@ class Storage:
             if has_room and not held:
                 self._problem = None
                 self._writer.move_to(self._folder)
+                self._keep_reserve()
         except OSError as error:
             self._problem = error.strerror or str(error)
         while sum(path.stat().st_size for path in held) > _MOST_IN_MEMORY:
             held.pop(0).unlink()
+
+    def _keep_reserve(self) -> None:
+        disk = shutil.disk_usage(self._folder)
+        size = min(_RESERVE_BYTES, disk.total // 50)
+        if disk.free > 4 * size and not self._reserve.exists():
+            with suppress(OSError), self._reserve.open("wb") as file:
+                os.posix_fallocate(file.fileno(), 0, size)
 
     def _drop_oldest(self) -> None:
         if (excess := len(self._waiting) - _MOST_WAITING) > 0:

@@ -13,7 +13,7 @@ from seisline.data.status import Status, status_from_json
 from seisline.errors import InputError
 from seisline.live import LiveFolder
 from seisline.network.model import Network
-from seisline.store.folder_lock import is_locked
+from seisline.store.locks import is_locked
 
 T = TypeVar("T")
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from seisline.errors import InputError
-from seisline.store.folder_lock import is_locked
+from seisline.store.locks import is_locked
 from seisline.store.state import changing, read_note, reading, write_note
 
 _CLAIM_S = 10.0

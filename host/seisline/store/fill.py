@@ -4,14 +4,14 @@ import logging
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
 
-from seisline.data.miniseed import Record, fits_version_2, pack, read_segments, split_records, uncertainty_in
+from seisline.data.miniseed import Record, fits_version_2, pack, read_segments, split_records
 from seisline.data.sds import sds_path
-from seisline.data.series import UNKNOWN_ERROR_S, Flag, Series
+from seisline.data.series import Series
 from seisline.errors import InputError
 from seisline.files import write_whole
 from seisline.network.channels import HEALTH_LOCATION
@@ -20,6 +20,7 @@ from seisline.utc import SECOND
 _log = logging.getLogger(__name__)
 _SHIFTS = (0, -1, 1, -2, 2, -3, 3)  # in samples: how far two receivers' times may differ
 _LEAST_TO_COMPARE = 8
+_LEAST_FAR = 24  # samples, for a shift of up to a second: a fit that has been made again can differ by that
 
 
 def uncovered(series: Series, existing: list[Series], *, by_time: bool) -> list[Series]:
@@ -29,12 +30,15 @@ def uncovered(series: Series, existing: list[Series], *, by_time: bool) -> list[
     sample nor drops one. Samples that differ count as covered only if `by_time`.
     """
     covered = np.zeros(len(series), bool)
-    margin = len(_SHIFTS) * series.period_ns / 2
+    margin = max(len(_SHIFTS) * series.period_ns / 2, SECOND)
+    near = len(_SHIFTS) * series.period_ns / 2
     for other in existing:
         if other.times[-1] > series.times[0] - margin and other.times[0] < series.times[-1] + margin:
             # Each end is lined up by itself: over a day, two receivers' times can part by a sample.
             (first, same_first), (end, same_end) = (_line_up(series, other, edge) for edge in (0, len(other) - 1))
-            if by_time or same_first or same_end:
+            is_near = other.times[-1] > series.times[0] - near and other.times[0] < series.times[-1] + near
+            if (by_time and is_near) or same_first or same_end:
+                first, end = first if same_first or not same_end else end, end if same_end or not same_first else first
                 covered[max(first, 0) : max(end + len(other), 0)] = True
     edges = np.flatnonzero(np.diff(covered, prepend=True, append=True))
     return [series.cut(start, end) for start, end in zip(edges[::2], edges[1::2], strict=True)]
@@ -47,27 +51,26 @@ def _line_up(series: Series, other: Series, edge: int) -> tuple[int, bool]:
     )
     ours = min(int(series.times.searchsorted(other.times[theirs])), len(series) - 1)
     offset = ours - theirs + round(int(other.times[theirs] - series.times[ours]) / series.period_ns)
-    for shifted in (offset + shift for shift in _SHIFTS):
+    far = (sign * shift for shift in range(max(_SHIFTS) + 1, round(series.rate) + 1) for sign in (-1, 1))
+    for shifted in (offset + shift for shift in chain(_SHIFTS, far)):
         low = max(theirs - 200, 0, -shifted)
         high = min(theirs + 200, len(other), len(series) - shifted)
         # A few samples can agree by chance, so they count only where the times put them.
         enough = high - low >= (1 if shifted == offset else _LEAST_TO_COMPARE)
-        if enough and np.array_equal(other.samples[low:high], series.samples[low + shifted : high + shifted]):
+        is_same = enough and np.array_equal(other.samples[low:high], series.samples[low + shifted : high + shifted])
+        if is_same and (
+            shifted - offset in _SHIFTS or (high - low >= _LEAST_FAR and len(set(other.samples[low:high])) > 3)
+        ):
             return shifted, True
     return offset, False
 
 
-def may_be_misplaced(record: Record) -> bool:
-    """A link of unknown delay flags all of a station's records, and no capture would place those elsewhere."""
-    return bool(record.flags & Flag.DOUBTFUL_TIME) and uncertainty_in(record.data) < UNKNOWN_ERROR_S
-
-
-def fill_archive(archive: Path, source: Path, *, with_doubtful: bool) -> int:
+def fill_archive(archive: Path, source: Path) -> int:
     """Add what `archive` lacks from one day file of another. Returns how many records were added."""
     records, damaged = split_records(source.read_bytes())
     if damaged:
         _log.warning("%s: %s bytes that are not miniSEED were passed over", source, f"{len(damaged):,}")
-    wanted = [record for record in dict.fromkeys(records) if with_doubtful or not may_be_misplaced(record)]
+    wanted = list(dict.fromkeys(records))
     targets = defaultdict(list)
     for record in _in_our_form(wanted, source):
         targets[archive / sds_path(record.id, record.start_ns)].append(record)

@@ -31,15 +31,22 @@ def lacking(covered: Ranges, offered: Iterable[Record]) -> list[Record]:
     """What they add, cut to the sample where a record is partly there. `covered` then includes it."""
     added = []
     for record in (each for each in offered if each.rate):
-        inside = record.start_ns, record.end_ns + 1
-        holes = covered.missing(*inside)
-        if holes == [inside]:
-            added.append(record)
-        elif holes:
-            series = unpack(record.data)
-            added += [each for hole in holes for each in pack(series.between(*hole))]
+        added += without([record], covered)
         covered.add(*_span(record.start_ns, record.end_ns, record.rate))
     return added
+
+
+def without(records: Iterable[Record], times: Ranges) -> list[Record]:
+    left = []
+    for record in records:
+        inside = record.start_ns, record.end_ns + 1
+        holes = times.missing(*inside)
+        if holes == [inside]:
+            left.append(record)
+        elif holes:
+            series = unpack(record.data)
+            left += [each for hole in holes for each in pack(series.between(*hole))]
+    return left
 
 
 def made_from_taken(covered: Ranges, taken: Sequence[Path], day_ns: int, *, steered: bool) -> Iterator[list[Record]]:

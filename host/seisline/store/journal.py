@@ -9,7 +9,7 @@ from seisline.data.folder import OutFolder
 from seisline.errors import InputError
 from seisline.files import append_rows, read_rows
 from seisline.stream import Listener, Notice
-from seisline.utc import format_time, parse_time
+from seisline.utc import DAY, format_time, parse_time
 
 JOURNAL_VERSION = 1
 _KEYS = ("node", "kind", "message", "details")
@@ -24,6 +24,12 @@ class Journal(Listener):
         row = {"version": JOURNAL_VERSION, "time": time} | {key: getattr(notice, key) for key in _KEYS}
         with suppress(OSError):  # a full disk raises its own alarm
             append_rows(self._folder / f"{time[:10]}.jsonl", [row], durable=False)
+
+
+def newest_notice_ns(out: Path) -> int:
+    days = sorted(OutFolder(out).journal.glob("????-??-??.jsonl"))
+    start_ns = parse_time(days[-1].stem) if days else 0
+    return max((each.time_ns for each in read_journal(out, start_ns, start_ns + DAY)), default=0)
 
 
 def read_journal(out: Path, start_ns: int, end_ns: int) -> Iterator[Notice]:

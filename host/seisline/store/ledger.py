@@ -2,13 +2,16 @@
 
 import json
 import sqlite3
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from seisline.data.folder import OutFolder
 from seisline.errors import InputError
-from seisline.store.state import get_note, open_state, reading, set_note
+from seisline.ranges import Range
+from seisline.store.index import Index, drop_period, note_period, noted_periods
+from seisline.store.state import get_note, open_sound_state, reading, set_note
 
 MOST_BOOTS_A_STATION = 1000  # that a late frame can still be matched to
 HOLES_KEPT_S = 60 * 86_400
@@ -62,9 +65,52 @@ class Ledger:
 
     def __init__(self, out: Path, *, durable: bool) -> None:
         try:
-            self._db = open_state(out, durable=durable)
+            self._db = open_sound_state(out, durable=durable)
         except sqlite3.Error as error:
             raise InputError(f"{OutFolder(out).ledger}: {error}") from None
+        self.index = Index(self._db, out)
+
+    def periods(self, kind: str) -> list[Range]:
+        return noted_periods(self._db, kind)
+
+    def note_period(self, kind: str, period: Range) -> None:
+        note_period(self._db, kind, *period)
+
+    def drop_period(self, kind: str, period: Range) -> None:
+        with self._db:
+            drop_period(self._db, kind, *period)
+
+    def take_from(self, other: Path) -> None:
+        """The boots of a rebuild of the same captures."""
+        with reading(other) as db:
+            for table in ("lives", "spans", "sent"):
+                for row in db.execute(f"SELECT * FROM {table}"):
+                    self._db.execute(f"REPLACE INTO {table} VALUES ({', '.join('?' * len(row))})", row)
+            for name in ("filed", "boots", "links"):
+                if (value := get_note(db, name)) is not None:
+                    self.set_note(name, value)
+
+    def timed_spans(self, station: int | None = None) -> list[tuple[int, int, Range, list[TimeMark]]]:
+        """Each with its boot and its station."""
+        rows = self._db.execute(
+            "SELECT life, station, first, end, anchors FROM spans JOIN lives USING (life)"
+            " WHERE anchors != '[]' AND NOT impostor AND (?1 IS NULL OR station = ?1)",
+            (station,),
+        )
+        return [(row[0], row[1], row[2:4], [TimeMark(*mark) for mark in json.loads(row[4])]) for row in rows]
+
+    def move_marks(self, shift_ns: Callable[[int, int], int]) -> None:
+        """`shift_ns` takes a station's ID and a time."""
+        for boot, station, (first, _), marks in self.timed_spans():
+            moved = [mark._replace(utc_ns=mark.utc_ns + shift_ns(station, mark.utc_ns)) for mark in marks]
+            self._db.execute(
+                "UPDATE spans SET anchors = ? WHERE life = ? AND first = ?", (json.dumps(moved), boot, first)
+            )
+
+    def replace_span(self, boot: int, first: int, parts: list[tuple[int, int, list[TimeMark]]]) -> None:
+        self._db.execute("DELETE FROM spans WHERE life = ? AND first = ?", (boot, first))
+        for *span, marks in parts:
+            self._db.execute("REPLACE INTO spans VALUES (?, ?, ?, ?)", (boot, *span, json.dumps(marks)))
 
     def note(self, name: str, default: Any = None) -> Any:
         return get_note(self._db, name, default)
@@ -140,12 +186,7 @@ class Ledger:
             self._db.execute("DELETE FROM spans WHERE life = ? AND first < ?", (boot, end))
             self._db.execute("INSERT INTO spans VALUES (?, ?, ?, '[]')", (boot, first, end))
 
-    @property
-    def generation(self) -> int:
-        return int(self.note("generation", 0))
-
     def save(self) -> None:
-        self.set_note("generation", self.generation + 1)
         self._db.commit()
 
     def abandon(self) -> None:

@@ -5,14 +5,18 @@ a *note*: a name, and a value in JSON.
 """
 
 import json
+import logging
 import sqlite3
+import uuid
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from seisline.data.folder import OutFolder
 from seisline.errors import InputError
+
+log = logging.getLogger("seisline")
 
 STATE_VERSION = 2
 _PATIENCE_S = 60.0  # while the receiver archives
@@ -33,7 +37,8 @@ _MIGRATIONS = (
     CREATE TABLE IF NOT EXISTS sent (
         station TEXT NOT NULL, layout INTEGER NOT NULL, first_ns INTEGER NOT NULL, last_ns INTEGER NOT NULL);
     CREATE INDEX IF NOT EXISTS sent_by_station ON sent (station, last_ns);
-    CREATE TABLE files (name TEXT PRIMARY KEY, day INTEGER NOT NULL, size INTEGER NOT NULL) WITHOUT ROWID;
+    CREATE TABLE files (name TEXT PRIMARY KEY, day INTEGER NOT NULL, size INTEGER NOT NULL, crc INTEGER,
+        unaccounted INTEGER NOT NULL) WITHOUT ROWID;
     CREATE INDEX files_by_day ON files (day)
     """,
 )
@@ -65,6 +70,37 @@ def open_state(out: Path, *, durable: bool = True) -> sqlite3.Connection:
     return db
 
 
+def is_damage(error: sqlite3.Error) -> bool:
+    """Of the database itself, and not of the disk."""
+    code = getattr(error, "sqlite_errorcode", 0)
+    is_gone = code == sqlite3.SQLITE_READONLY_DBMOVED
+    return is_gone or code & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+
+
+def open_sound_state(out: Path, *, durable: bool) -> sqlite3.Connection:
+    """One that is damaged goes to `aside/`, and a new one takes its place."""
+    try:
+        db = open_state(out, durable=durable)
+        with ExitStack() as stack:
+            stack.callback(db.close)
+            if db.execute("PRAGMA integrity_check(1)").fetchone()[0] == "ok":
+                db.execute(
+                    "SELECT count(json(value)) FROM notes UNION SELECT count(json(anchors)) FROM spans"
+                ).fetchall()
+                stack.pop_all()
+                return db
+    except sqlite3.Error as error:
+        if not (is_damage(error) or "UTF-8" in str(error)):
+            raise
+    folder = OutFolder(out)
+    kept = folder.aside / "damaged" / f"{folder.ledger.name}.{uuid.uuid4().hex[:8]}"
+    log.warning("%s is damaged, so it is made again from the record; the old one is %s", folder.ledger, kept)
+    kept.parent.mkdir(parents=True, exist_ok=True)
+    folder.ledger.rename(kept)
+    folder.ledger.with_name(f"{folder.ledger.name}-journal").unlink(missing_ok=True)
+    return open_state(out, durable=durable)
+
+
 def _version(db: sqlite3.Connection, folder: OutFolder) -> int:
     version: int = db.execute("PRAGMA user_version").fetchone()[0]
     if version > STATE_VERSION:
@@ -83,7 +119,7 @@ def _migrate(db: sqlite3.Connection, folder: OutFolder) -> None:
             if (value := _former(path)) is not None:
                 set_note(db, path.relative_to(folder.state).as_posix().removesuffix(".json"), value)
         db.execute(f"PRAGMA user_version = {STATE_VERSION}")
-    for path in files:
+    for path in (*files, folder.state / "undo.json"):  # what it would undo is now found by the index
         path.unlink(missing_ok=True)
 
 

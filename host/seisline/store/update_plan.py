@@ -87,6 +87,10 @@ class UpdateFiles:
         rotations = self._stored_rotations() | {f"{node} {short_digest(old_key)}": nonce}
         write_json(self._rotations, {"version": PLAN_VERSION, "nonces": rotations}, durable=True)
 
+    @property
+    def has_changed_keys(self) -> bool:
+        return self._rotations.exists()
+
     def present_keys(self, keys: dict[str, bytes]) -> dict[str, bytes]:
         """Those of the file of keys, with the changes that it has not caught up with."""
         rotations, keys = self._stored_rotations(), dict(keys)

@@ -120,6 +120,14 @@ def split_records(content: Content) -> tuple[list[Record], bytes]:
     return records, bytes(rest)
 
 
+def samples_in(data: bytes) -> Samples | None:
+    """Of one record; None if they cannot be unpacked."""
+    try:
+        return np.array(MS3Record.parse(data, unpack_data=True).np_datasamples)
+    except (PymseedError, ValueError):
+        return None
+
+
 def unpack(data: bytes) -> Series:
     """One sound record."""
     return _segments(data, {"unpack_data": True})[0].series()

@@ -5,6 +5,7 @@ import math
 from seisline_fw.wire.wrap import COUNTER_MODULUS, counter_diff
 
 BEHIND_S = 60  # a live frame may be this far behind another
+BREAK_S = 5  # frames of an old boot may still be on their way for this long when a new one is heard
 _AHEAD_S = 30
 _MOST_DRIFT = 0.01
 _YOUNG_S = 600
@@ -26,6 +27,7 @@ class Counter:
         self.highest_at = highest_at  # when it had that value, as far as is known
         self.first_heard = math.inf
         self.last_heard = _NEVER
+        self.heard_since = math.inf  # without a break
 
     def unwrap(self, counter: int) -> int:
         return nearest(counter, self.highest)
@@ -64,6 +66,8 @@ class Counter:
             self.highest, self.highest_at = counter, latest if latest < now else now
         if now < self.first_heard:
             self.first_heard = now
+        if not 0 <= now - self.last_heard <= BREAK_S:
+            self.heard_since = now
         self.last_heard = now
 
     def note_stored(self, counter: int, now: float) -> None:

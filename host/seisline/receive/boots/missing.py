@@ -1,6 +1,7 @@
 """Which of a boot's ticks have come, and which are worth asking the station for."""
 
 import math
+from collections.abc import Iterable
 
 from seisline.ranges import Range, Ranges
 from seisline.receive.boots.counter import nearest
@@ -38,11 +39,14 @@ class Ticks:
         slow = layout.slow * layout.sample_count(layout.fast, first, end - first) if layout.slow else 0
         return layout.fast * (end - first) + slow
 
-    def gaps(self) -> tuple[int, int]:
+    def gaps(self, elsewhere: Iterable[Ranges] = ()) -> tuple[int, int]:
         """The samples that are missing between the first and the last, and in how many gaps."""
         if len(self.received) < 2:
             return 0, 0
-        return self.samples_in(0, self.received.end - self.received.first - self.received.size), len(self.received) - 1
+        received = self.received
+        for other in elsewhere:
+            received = Ranges([*received, *((max(a, received.first), min(b, received.end)) for a, b in other)])
+        return self.samples_in(0, received.end - received.first - received.size), len(received) - 1
 
     def want_the_end(self, highest: int) -> None:
         """The boot is over, and may have gone on for as long as a card keeps."""

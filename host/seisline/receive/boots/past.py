@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 
-from seisline.ranges import Ranges
+from seisline.ranges import Range, Ranges
 from seisline.receive.boots.counter import Counter
 from seisline.receive.reporter import Reporter
 from seisline.store.ledger import MOST_BOOTS_A_STATION, BootRow, Ledger
@@ -27,6 +27,12 @@ class PastBoots:
         if len(boots) > MOST_BOOTS_A_STATION:
             del boots[min(boots)]
         self._last_row = max(self._last_row, row.row)
+
+    def want_again(self, station_id: int, number: int, ticks: Range) -> None:
+        if number in self._by_station[station_id]:
+            row, received = self._by_station[station_id][number]
+            received.remove(*ticks)
+            self.keep(row._replace(wanted_from=min(row.wanted_from, ticks[0])), received)
 
     def new_row(self) -> int:
         self._last_row += 1

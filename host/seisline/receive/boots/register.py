@@ -8,7 +8,7 @@ from seisline.frames import Frame, rows
 from seisline.network.model import Network, Node, Station
 from seisline.ranges import Ranges
 from seisline.receive.boots.boot import Boot, BootKey, ConcentratorBoot, StationBoot
-from seisline.receive.boots.counter import Counter
+from seisline.receive.boots.counter import BREAK_S, Counter
 from seisline.receive.boots.links import Links
 from seisline.receive.boots.missing import Ticks
 from seisline.receive.boots.past import PastBoot, PastBoots
@@ -25,7 +25,6 @@ FIRST_CONTACT_S = 600  # of a station's past, asked for when it is new to this a
 MOST_BOOTS_A_LINE = 2000  # bounds the memory that a babbling line can take
 _MOST_ALIKE = 4  # boots at once with one line, ID and number
 _FORGET_S = 900
-_OVERLAP_S = 5  # frames of an old boot may still be on their way when a new one is heard
 
 
 class Register:
@@ -68,7 +67,7 @@ class Register:
         old = self.current.get(node.name)
         ended = -math.inf if old is None else old.counter.last_heard
         if boot.state is State.HEARD and (
-            boot.counter.first_heard > ended - _OVERLAP_S or boot.counter.last_heard > ended + 30
+            boot.counter.heard_since > ended - BREAK_S or boot.counter.last_heard > ended + 30
         ):
             self.choose(boot, node)
 
@@ -182,14 +181,14 @@ class Register:
         return row._replace(heard_utc_ns=utc_ns, heard_host_boot=time.host_boot, heard_steady_s=counter.highest_at)
 
     def rivals(self) -> list[tuple[StationBoot, StationBoot]]:
-        """(The station, an impostor) wherever two boots with one ID have been live at once."""
+        """(The station, an impostor) wherever two boots with one ID are live at once."""
         pairs = []
         for boots in (boots for boots in self.by_id.values() if len(boots) > 1):
             live = sorted((boot for boot in boots[-8:] if boot.ticks.received and boot.clock.heard), key=self._claim)
             for index, boot in enumerate(live):
                 for better in live[:index]:
                     one, other = boot.counter, better.counter
-                    if min(one.last_heard, other.last_heard) - max(one.first_heard, other.first_heard) > _OVERLAP_S:
+                    if min(one.last_heard, other.last_heard) - max(one.heard_since, other.heard_since) > BREAK_S:
                         pairs.append((better, boot))
         return pairs
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from seisline.faults import Kind
 from seisline.network.model import Network, Node, Station
+from seisline.ranges import Range
 from seisline.receive.boots.absent import Absent
 from seisline.receive.boots.boot import Boot, StationBoot
 from seisline.receive.boots.hearing import Hearing
@@ -76,6 +77,13 @@ class Boots:
         for run in runs:
             self._register.by_row[run.row].ticks.received.remove(run.first, run.end)
 
+    def want_again(self, station: Station, row: int, ticks: Range) -> None:
+        if boot := self._register.by_row.get(row):
+            boot.ticks.received.remove(*ticks)
+            boot.ticks.wanted_from = min(boot.ticks.wanted_from, ticks[0])
+        else:
+            self._past.want_again(station.id, row, ticks)
+
     def facts(self, row: int) -> BootFacts:
         boot = self._register.by_row[row]
         is_alone = not boot.on_wrong_line and len(self._register.by_id[boot.id]) == 1
@@ -107,8 +115,11 @@ class Boots:
 
     def gaps(self, station: Station) -> tuple[int, int]:
         """Samples missing, and gaps, within the boots heard since the receiver started."""
-        boots = self._register.by_id.get(station.id, ())
-        return _total([*self._past_gaps[station.name], *(boot.ticks.gaps() for boot in boots if not boot.is_impostor)])
+        boots = [boot for boot in self._register.by_id.get(station.id, ()) if not boot.is_impostor]
+        # While its plug was in another line, its ticks came as those of another boot.
+        astray = [boot for boot in boots if boot.on_wrong_line]
+        gaps = (boot.ticks.gaps(each.ticks.received for each in astray if each.number == boot.number) for boot in boots)
+        return _total([*self._past_gaps[station.name], *gaps])
 
     def absent(self, station: Station, now: float) -> Absent:
         """Since the receiver started. What waits in an elastic station's buffer is not absent."""

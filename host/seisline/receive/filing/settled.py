@@ -1,31 +1,35 @@
-"""Samples wait here for later arrivals to improve their times. Then they go into the archive, all of them or none."""
+"""Samples wait here for later arrivals to improve their times. Then they go into `raw/` and the archive."""
 
 import math
+import re
 import sqlite3
 from collections import defaultdict
 from collections.abc import Callable, Container
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from seisline.data.folder import OutFolder
 from seisline.data.miniseed import Record, pack
-from seisline.data.sds import read_archive
-from seisline.data.series import ChannelId, Flag, Series
+from seisline.data.sds import last_record, read_day_file
+from seisline.data.series import EARLIEST_NS, LATEST_NS, ChannelId, Flag, Series, join_touching
 from seisline.faults import Kind
 from seisline.receive.boots.stage import Boots
 from seisline.receive.boots.values import BootFacts, Run, join_runs
 from seisline.receive.filing.assembly import levels_of, series_of, spans_of
 from seisline.receive.filing.timeline import Placement, place, time_marks
 from seisline.receive.reporter import Reporter
-from seisline.store.archive import RAW, Archive, Batch, add_to_batch
+from seisline.store.archive import RAW, Archive, Batch, add_to_batch, file_of
 from seisline.store.fill import uncovered
 from seisline.store.ledger import HOLES_KEPT_S, Ledger, Sent
+from seisline.store.locks import lock_days
 from seisline.store.migration import Migration
 from seisline.store.regrid import MOST_STEP_NS, Regridder, Touches
+from seisline.store.state import is_damage
 from seisline.utc import DAY, SECOND
 
 MOST_WAITING_TICKS = 25_000_000  # 50 to 100 MB a channel
@@ -57,6 +61,7 @@ class _Step:
     records: list[Record] = field(default_factory=list)  # those for `raw/`
     levels: list[tuple[str, int, set[int]]] = field(default_factory=list)
     aside: set[str] = field(default_factory=set)
+    unaccounted: set[str] = field(default_factory=set)  # files
     waiting: dict[int, list[Run]] = field(default_factory=lambda: defaultdict(list))
 
 
@@ -68,7 +73,8 @@ class Settled:
         self.migration: Migration | None = None
         self._folder, self._regridder = folder, Regridder(folder)
         self._settled_until: dict[int, int] = {}  # by boot: live ticks before this have waited their time
-        archive.settle(ledger.generation)
+        self.has_lost_state = False
+        self._written: dict[tuple[ChannelId, str], tuple[int, int]] = {}  # the boot and counter that a file ends with
 
     def take(self, row: int, runs: list[Run], join_within_s: float) -> None:
         waiting = self.waiting.setdefault(row, [])
@@ -113,32 +119,33 @@ class Settled:
         ledger, step = self._ledger, _Step()
         has_room = self._waiting_ticks() < MOST_WAITING_TICKS / 2
         try:
-            ledger.abandon()
-            self._archive.settle(ledger.generation)
-            for row, runs in self.waiting.items():
-                if row % share.parts != share.number:
-                    step.waiting[row] = runs
-                    continue
-                due = self._due(row, math.inf if row in urgent else heard_before, step)
-                self._file_boot(self._boots.facts(row), network, due, has_room and row not in urgent, step)
-            for first, *_ in step.batch.values():
-                self._make_way(first.id, first.start_ns)
-            disordered = self._archive.append(step.batch, ledger.generation) if step.batch else set()
-            disordered.update(ledger.note("disordered", []))
-            archived_before = min(heard_before, _oldest_arrival(step.waiting))
-            for name, value in {**notes(archived_before), "disordered": sorted(disordered)}.items():
-                ledger.set_note(name, value)
-            ledger.save()
+            with lock_days(self._folder.root):
+                ledger.abandon()
+                for row, runs in self.waiting.items():
+                    if row % share.parts != share.number:
+                        step.waiting[row] = runs
+                        continue
+                    due = self._due(row, math.inf if row in urgent else heard_before, step)
+                    self._file_boot(self._boots.facts(row), network, due, has_room and row not in urgent, step)
+                for first, *_ in step.batch.values():
+                    self._make_way(first.id, first.start_ns)
+                displaced = self._archive.append(step.batch, ledger.index)
+                for name in step.unaccounted & step.batch.keys():
+                    ledger.index.put(name, ledger.index.check(name)._replace(is_unaccounted=True))
+                for name, value in notes(min(heard_before, _oldest_arrival(step.waiting))).items():
+                    ledger.set_note(name, value)
+                ledger.save()
         except BaseException as error:
             self._regridder.forget()
-            with suppress(OSError, sqlite3.Error):  # a disk that is too sick even for this: the next step does it
+            self._written.clear()
+            with suppress(sqlite3.Error):  # a disk that is too sick even for this: the next step does it
                 ledger.abandon()
-                self._archive.settle(ledger.generation)
             if isinstance(error, sqlite3.Error):
+                self.has_lost_state = is_damage(error)
                 raise OSError(0, str(error)) from None
             raise
         self.waiting = {row: sorted(runs, key=lambda run: run.arrived) for row, runs in step.waiting.items()}
-        self._finish(step, disordered)
+        self._finish(step, displaced)
         return step.records
 
     def _due(self, row: int, heard_before: float, step: _Step) -> list[Run]:
@@ -177,7 +184,8 @@ class Settled:
             for channel in series_of(boot, network, span, placement):
                 if aside:
                     step.aside.add(aside)
-                    add_to_batch(step.batch, [record for series in channel for record in pack(series)], aside)
+                    new = (part for series in channel for part in self._not_yet_archived(boot, series, aside, step))
+                    add_to_batch(step.batch, [record for part in new for record in pack(part)], aside)
                 else:
                     self._file_channel(boot, channel, Touches(*touches), step)
 
@@ -195,53 +203,60 @@ class Settled:
         if not (channel and boot.station):
             return
         self._make_way(channel[0].id, int(channel[0].times[0]))
-        most_step_ns: float = MOST_STEP_NS
-        if boot.clock.counts_words:  # then a step in time may be words that were lost
-            most_step_ns = channel[0].period_ns / 2
-            channel = [part for series in channel for part in self._not_yet_archived(series)]
-        for series in channel:
+        # With words, a step in time may be some that were lost.
+        most_step_ns = channel[0].period_ns / 2 if boot.clock.counts_words else MOST_STEP_NS
+        new = [part for series in channel for part in self._not_yet_archived(boot, series, RAW, step)]
+        regrid = partial(self._regridder.regrid, steered=boot.station.is_steered, most_step_ns=most_step_ns)
+        if sum(map(len, new)) == sum(map(len, channel)):
+            made = regrid(new, touches)
+        else:  # what is left of them lies beside samples that are there
+            made = [
+                each for part in new for each in regrid([part], Touches(True, True), most_step_ns=part.period_ns * 4)
+            ]
+        for series in made:
+            add_to_batch(step.batch, pack(series))
+        for series in new:
             records = list(pack(series))
             step.levels.append((series.id.station, *levels_of(series, boot.layout.code)))
             step.records += records
             add_to_batch(step.batch, records, RAW)
-        for series in self._regridder.regrid(
-            channel, touches, steered=boot.station.is_steered, most_step_ns=most_step_ns
-        ):
-            add_to_batch(step.batch, pack(series))
 
     def _make_way(self, channel: ChannelId, time_ns: int) -> None:
         if self.migration is not None:
             self.migration.make_way((channel, time_ns // DAY * DAY))
 
-    def _not_yet_archived(self, series: Series) -> list[Series]:
-        """Words have no counter of their own, so only the archive itself can say that they have been seen before."""
-        name = f"words {series.id}"
-        start_ns, end_ns = int(series.times[0]), int(series.times[-1])
-        until_ns = self._ledger.note(name, -(2**62))
-        self._ledger.set_note(name, max(until_ns, end_ns))
-        if start_ns > until_ns:
+    def _not_yet_archived(self, boot: BootFacts, series: Series, place: str, step: _Step) -> list[Series]:
+        """The ledger cannot say so for words, which have no counter, nor for a file that is unaccounted."""
+        start_ns, end_ns, (_, first, stride) = int(series.times[0]), int(series.times[-1]), series.origin
+        paths: list[Path] = []
+        for name in {file_of(series.id, time_ns // DAY, place) for time_ns in (start_ns - SECOND, end_ns + SECOND)}:
+            if boot.misplaced:  # the same ticks may come again on their own line
+                step.unaccounted.add(name)
+            if place != RAW:  # the number of a boot's row changes if the state is lost
+                paths += self._folder.root.glob(re.sub(r"-\d+/", "-*/", name))
+            elif self._ledger.index.check(name).is_unaccounted or boot.clock.counts_words or boot.misplaced:
+                paths.append(self._folder.root / name)
+        last_ns = max(
+            ((last.end_ns if (last := last_record(path)) else LATEST_NS) for path in paths if path.exists()),
+            default=EARLIEST_NS,
+        )
+        goes_on = self._written.pop((series.id, place), None) == (boot.row, first)
+        if last_ns < end_ns - SECOND or (goes_on and last_ns < start_ns + MOST_STEP_NS):
+            self._written[series.id, place] = boot.row, first + len(series) * stride
+        if (goes_on and last_ns < start_ns + MOST_STEP_NS) or last_ns < start_ns - SECOND:
             return [series]
-        archived = read_archive(self._folder.raw, series.id, start_ns - SECOND, end_ns + SECOND)
+        segments = (each for path in paths for each in read_day_file(path, start_ns - 2 * SECOND, end_ns + 2 * SECOND))
+        archived = join_touching(sorted((each.series() for each in segments), key=lambda part: int(part.times[0])))
         return uncovered(series, archived, by_time=False)
 
-    def _finish(self, step: _Step, disordered: set[str]) -> None:
+    def _finish(self, step: _Step, displaced: int) -> None:
         for station, clipped, gains in step.levels:
             self.levels[station].samples_clipped += clipped
             self.levels[station].gains |= gains
         if step.aside:
             self._reporter.fault("", Kind.ASIDE, f"samples with no sure place are in aside/{min(step.aside)}")
-        try:
-            self._archive.settle(self._ledger.generation)
-            if displaced := sum(self._archive.tidy(name) for name in sorted(disordered)):
-                self._reporter.fault(
-                    "", Kind.OVERLAP, f"{displaced} records overlapped others, and are in aside/overlap"
-                )
-            if disordered:
-                self._ledger.set_note("disordered", [])
-                self._ledger.save()
-        except (OSError, sqlite3.Error):  # the samples are safe, and the next step tries again
-            with suppress(sqlite3.Error):
-                self._ledger.abandon()
+        if displaced:
+            self._reporter.fault("", Kind.OVERLAP, f"{displaced} records overlapped others, and are in aside/overlap")
 
 
 def _oldest_arrival(waiting: dict[int, list[Run]]) -> float:

@@ -1,0 +1,1 @@
+"""Holding a folder against its record, and joining folders."""
