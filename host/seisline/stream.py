@@ -10,6 +10,7 @@ from seisline.faults import Fault
 from seisline.network.model import Network
 
 SILENCE = "silence"  # a kind of notice: `start_ns`, and `end_ns` or None while it lasts
+LOST_FROM_DISK = "lost-from-disk"  # a notice of samples that had been archived
 SILENCE_RETOLD_S = 86_400  # while it lasts, so that a reader need look back no further
 
 

@@ -159,6 +159,26 @@ def _release_of_a(running):
     return network, network.stations["A"], bench_rig.bench_board(network.stations["A"])
 
 
+def test_a_new_key_reaches_its_file_although_the_command_is_interrupted(tmp_path, monkeypatch):
+    follow = update_job.Updater.follow
+
+    def interrupted(updater, plan):
+        if plan.groups:
+            raise KeyboardInterrupt
+        return follow(updater, plan)
+
+    monkeypatch.setattr(update_job.Updater, "follow", interrupted)
+    with bench(tmp_path, chain(baud=19_200)) as running:
+        network = load_network(running.file)
+        old_key = load_keys(network)["A"]
+        assert seisline("update", running.out, "A", "--new-key").exit_code == 1
+        text = running.file.with_suffix(".keys").read_text()
+        wait_for(lambda: load_keys(network)["A"] != old_key)
+        assert load_keys(network)["A"].hex() in text
+        assert running.file.with_suffix(".keys").read_text().count(load_keys(network)["A"].hex()) == 1
+        assert seisline("command", running.out, "A", "health").exit_code == 0
+
+
 def test_new_firmware_goes_on_through_restarts_of_both_ends(tmp_path, monkeypatch):
     with bench(tmp_path, chain(baud=19_200)) as running:
         with_firmware(monkeypatch, lambda name, code: code + b"# 2\n" * ("/outstation/" in name))

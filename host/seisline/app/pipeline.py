@@ -24,7 +24,7 @@ from seisline.recorder.wiring import ClosedPorts
 from seisline.store.journal import Journal
 from seisline.store.locks import lock_folder
 from seisline.store.state import write_note
-from seisline.stream import SILENCE, Listener, Notice
+from seisline.stream import LOST_FROM_DISK, SILENCE, Listener, Notice
 from seisline.timing.host_clock import HostClock
 
 log = logging.getLogger("seisline")
@@ -32,7 +32,7 @@ log = logging.getLogger("seisline")
 
 class _Log(Listener):
     def on_notice(self, notice: Notice) -> None:
-        if notice.kind != SILENCE:  # a noisy line has many, and one that lasts is an alarm
+        if notice.kind not in (SILENCE, LOST_FROM_DISK):  # they are many, and those that matter are alarms
             log.info("%s", notice.message)
 
 

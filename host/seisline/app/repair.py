@@ -240,6 +240,16 @@ def _mend_the_others(
             day for day in day_files(archive) if day.channel not in taken and period[0] - DAY < day.day_ns < period[1]
         ]
 
+    emptied = {
+        (channel.station, day_ns)
+        for channel, days in taken.items()
+        for day_ns in days
+        if channel in result.channels and not (folder.raw / sds_name(channel, day_ns)).exists()
+    } - {(day.channel.station, day.day_ns) for day in day_files(folder.raw) + day_files(rebuilt.archive)}
+    for day in day_files(folder.archive) if emptied and not dry_run else ():
+        if day.channel.location == HEALTH_LOCATION and (day.channel.station, day.day_ns) in emptied:  # misdated too
+            Archive(folder.root, durable=True).set_aside("misdated", day.path.name, read_records(day.path)[0])
+            day.path.unlink()
     for day in others(folder.archive):
         if damaged := split_records(day.path.read_bytes())[1]:
             result.channels.setdefault(day.channel, Mended()).damaged_bytes += len(damaged)

@@ -4,6 +4,7 @@ import json
 import secrets
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,11 +15,13 @@ from seisline.field.boards import BENCH, Board, bench_board, load_board, shipped
 from seisline.field.build import ABOUT, build_release
 from seisline.field.package import Package, make_package
 from seisline.network.budget import update_rate
+from seisline.network.keys import keys_path, load_keys, note_coming_keys
 from seisline.network.load import load_network
 from seisline.network.model import Network, Node
 from seisline.store.locks import is_locked
 from seisline.store.update_plan import Change, Plan, Progress, UpdateFiles
 from seisline_fw import VERSION
+from seisline_fw.wire.signature import next_key
 
 _SWITCH_S = 30  # for the orders, the restart and the confirmation
 _PAYLOAD_SHARE = 0.8  # of the bytes sent, with a few of them sent twice
@@ -33,6 +36,7 @@ class Wishes:
     may_be_older: bool = False
     all_files: bool = False
     trial_s: int = 300
+    keys_file: Path | None = None
 
 
 @dataclass
@@ -157,6 +161,11 @@ class Updater:
         changes = [[Change(each.node.name, self._wishes.go_back, each.nonce) for each in group] for group in groups]
         reloads = self.network.text != self._in_force.text and not self._wishes.go_back
         packages = {each.node.name: each.package.content for each in updates if each.package}
+        if nonces := {each.node.name: bytes.fromhex(each.nonce) for each in updates if each.nonce}:
+            with suppress(OSError, InputError):  # then the receiver stores them, or raises an alarm
+                keys = self.files.present_keys(load_keys(self.network, self._wishes.keys_file))
+                coming = {name: next_key(keys[name], nonce) for name, nonce in nonces.items() if name in keys}
+                note_coming_keys(keys_path(self.network, self._wishes.keys_file), coming)
         progress = self._carry_out(Plan(groups=changes, reloads=reloads, trial_s=self._wishes.trial_s), packages)
         failure = progress.failure
         for group in groups:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -101,7 +102,8 @@ def command(out: Path, names: tuple[str, ...], keys_file: Path | None, as_json: 
         raise click.UsageError("name at least one station or concentrator")
     if options["go_back"] and (options["new_key"] or options["all_files"]):
         raise click.UsageError("--go-back sends nothing, so it cannot go with --new-key or --all-files")
-    wishes = Wishes(*(options[name] for name in ("board", "new_key", "go_back", "allow_older", "all_files", "trial")))
+    wished = (options[name] for name in ("board", "new_key", "go_back", "allow_older", "all_files", "trial"))
+    wishes = replace(Wishes(*wished), keys_file=keys_file)
     with _showing() as show:
         updater = Updater(out, wishes, show)
         nodes = list({node.name: node for node in (find_node(updater.network, name) for name in names)}.values())

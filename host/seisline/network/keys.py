@@ -57,8 +57,19 @@ def replace_keys(path: Path, keys: dict[str, bytes]) -> None:
     """After nodes have changed theirs. The rest of the file stays as it is."""
     text = read_typed_text(path, 1_000_000)
     for name, old in _read(path).items():
+        text = text.replace(_coming(name, keys[name]), "")
         text = re.sub(old.hex(), keys[name].hex(), text, flags=re.IGNORECASE)
     _write(path, text, keys)
+
+
+def note_coming_keys(path: Path, keys: dict[str, bytes]) -> None:
+    """Before they are sent, so that the file has them whatever is interrupted."""
+    comments = "".join(_coming(*each) for each in keys.items())
+    _write(path, read_typed_text(path, 1_000_000).rstrip() + "\n" + comments, _read(path))
+
+
+def _coming(name: str, key: bytes) -> str:
+    return f'# {name} = "{key.hex()}"  # its key once an update has succeeded\n'
 
 
 def _write(path: Path, text: str, expected: dict[str, bytes]) -> None:

@@ -36,9 +36,9 @@ from seisline.store.holes import reopen_holes
 from seisline.store.index import TO_REPAIR
 from seisline.store.ledger import Ledger
 from seisline.store.migration import Migration
-from seisline.stream import Listener
+from seisline.stream import LOST_FROM_DISK, Listener, Notice
 from seisline.timing.host_clock import HostClock
-from seisline.utc import HOUR, SECOND
+from seisline.utc import HOUR, SECOND, format_time
 
 WARM_UP_S = 600.0  # of capture that a restart replays before the oldest sample not yet archived, to fit the clocks
 _TICK_S = 0.5
@@ -175,11 +175,16 @@ class Receiver:
 
     def reopen_holes(self, period: Range) -> None:
         """After a repair of that period, so that the status shows what is still missing, and stations are asked."""
-        for station, row, ticks, length_ns in reopen_holes(self.ledger, self._folder.root, self.network, period):
+        for station, row, ticks, hole in reopen_holes(self.ledger, self._folder.root, self.network, period):
             self.boots.want_again(station, row, ticks)
-            more = "; it is asked for them" if self.network.reachable(station) else ""
-            cause = f"{length_ns / SECOND:,.0f} s of {station.name} have gone from the archive, and no capture has them"
-            self.reporter.fault(station.name, Kind.REPAIR, cause + more)
+            length_s = (hole[1] - hole[0]) / SECOND
+            cause = f"{length_s:,.0f} s of {station.name} have gone from the archive, and no capture has them"
+            self.reporter.fault(station.name, Kind.REPAIR, cause + "; it is asked" * self.network.reachable(station))
+            # In the log of their own day, where a report of that day looks.
+            lost = Notice(
+                hole[0], station.name, LOST_FROM_DISK, f"{cause}: {format_time(hole[0])}", {"end_ns": hole[1]}
+            )
+            self.consumers.tell(methodcaller("on_notice", lost))
         self.ledger.save()
 
     @property

@@ -188,10 +188,29 @@ class CaptureReader:
     def entries(self, *, growing: bool = False) -> Iterator[Entry]:
         """From `position` on. In a file that is `growing`, a block that is not yet whole waits for the next call."""
         for payload in self._blocks(growing):
+            if self.damaged_bytes and not self._lines and payload[0] != _SETTINGS:
+                yield from self._stand_ins()
+            yield from self._sound_entries([payload])
+
+    def _sound_entries(self, payloads: Iterable[bytes]) -> Iterator[Entry]:
+        for payload in payloads:
             try:
                 yield from self._entries(payload)
             except (ValueError, KeyError, IndexError, TypeError, struct.error, zlib.error):
                 self.damaged_bytes += len(payload)
+
+    def _stand_ins(self) -> Iterator[Entry]:
+        """For a damaged start: the settings of a capture beside it, if possible from the same boot of the host."""
+        reading, paths = _start_of(self.path)[1], capture_files(self.path.parent)
+        at = paths.index(self.path) if self.path in paths else 0
+        starts = map(_start_of, paths[at + 1 : at + 2] + paths[:at][:-4:-1] + paths[at + 2 : at + 4])
+        offers = [(settings, other) for settings, other in starts if settings and other]
+        if reading and offers:
+            zero_ns = reading.utc_ns - reading.steady_ns
+            same = [each for each, other in offers if abs(other.utc_ns - other.steady_ns - zero_ns) < 5 * SECOND]
+            settings = same[0] if same else offers[0][0]._replace(host_boot=f"began {zero_ns // SECOND}")
+            self._lines = settings.lines
+            yield from (settings._replace(steady_ns=reading.steady_ns), reading)
 
     def _check_start(self, start: bytes) -> None:
         if start.startswith(_MAGIC) and (version := int.from_bytes(start[-2:])) > CAPTURE_VERSION:
@@ -247,3 +266,13 @@ class CaptureReader:
                 settings = json.loads(zlib.decompressobj().decompress(payload[start:at], _MOST_BLOCK_BYTES))
                 self._lines = settings["lines"]
                 yield Settings(time, settings["host_boot"], self._lines, settings["network"])
+
+
+def _start_of(path: Path) -> tuple[Settings | None, ClockReading | None]:
+    reader, settings = CaptureReader(path, lines=False), None
+    with suppress(InputError, OSError):
+        for entry in reader._sound_entries(reader._blocks(growing=False)):
+            if isinstance(entry, ClockReading):
+                return settings, entry
+            settings = entry if isinstance(entry, Settings) else settings
+    return settings, None

@@ -1,22 +1,25 @@
 """Mending one channel's day files from another account of its samples: a rebuild of the captures, or another folder."""
 
 import zlib
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from seisline.data.folder import OutFolder
 from seisline.data.grid import EDGE
-from seisline.data.miniseed import Record, read_spans, samples_in, split_records
-from seisline.data.series import ChannelId, Counts
+from seisline.data.miniseed import Record, pack, read_spans, samples_in, split_records, unpack
+from seisline.data.series import ChannelId
 from seisline.files import write_whole
 from seisline.ranges import Range, Ranges
 from seisline.repair.changes import Changes
 from seisline.repair.matching import NEAR_NS, PROBE, Account, Replaced, counts_of, digests, is_telling, judge
 from seisline.store.archive import ARCHIVE, RAW, Archive, file_of
+from seisline.store.fill import uncovered
 from seisline.store.grid_files import covered_by, in_order, lacking, made_from_taken, without
 from seisline.store.index import Index
 from seisline.store.locks import lock_days
@@ -72,6 +75,22 @@ def _beside(path_of: Callable[[int], Path], day_ns: int) -> list[Record]:
     ]
 
 
+def _beyond(offered: list[Record], kept: list[Record]) -> list[Record]:
+    """An overlap of a few samples shows only where the times put it."""
+    covered, new = covered_by(kept), []
+    for record in offered:
+        if covered.touches(record.start_ns, record.end_ns + 1):
+            near = [
+                unpack(each.data)
+                for each in kept
+                if each.start_ns - SECOND < record.end_ns and record.start_ns < each.end_ns + SECOND
+            ]
+            new += [each for part in uncovered(unpack(record.data), near, by_time=False) for each in pack(part)]
+        else:
+            new.append(record)
+    return new
+
+
 def _is_only_an_edge(span: Range, rate: float, covered: Ranges) -> bool:
     is_between = covered.holds(span[0], span[0] + 1) and covered.holds(span[1] - 1, span[1])
     return (span[1] - span[0]) * rate < EDGE // 2 * SECOND and not is_between and bool(covered)
@@ -85,7 +104,7 @@ class ChannelMender:
         self._changes, self._dry_run = changes, dry_run
         self._archive = Archive(out, durable=True)
         self._overruled = Ranges()
-        self._strays: dict[int, list[tuple[int, int]]] = defaultdict(list)  # by a record's digest: its day and start
+        self._strays: dict[int, set[int]] = defaultdict(set)  # by day: the starts of records that may belong elsewhere
 
     def _name(self, place: str, day_ns: int) -> str:
         return file_of(self._channel, day_ns // DAY, place)
@@ -118,7 +137,7 @@ class ChannelMender:
             offered = list(
                 account.not_held(max(start_ns - NEAR_NS, day_ns), min(end_ns + NEAR_NS * bool(replaced), day_ns + DAY))
             )
-            added = self._without_losers(offered, verdict.unmatched, day_ns)
+            added = self._without_losers(_beyond(offered, kept), verdict.unmatched, day_ns)
             self._note(verdict.overruled, [each for each in verdict.unmatched if each in own], may_stray, day_ns)
             self._write(day_ns, have, kept + added, replaced, added, damaged)
 
@@ -138,33 +157,41 @@ class ChannelMender:
             self._overruled.add(record.start_ns - NEAR_NS, record.end_ns + NEAR_NS)
         for record in unmatched:
             self.unmatched.add(record.start_ns, record.end_ns + SECOND)
-            if may_stray(record) and (samples := counts_of(record)) is not None and is_telling(samples):
-                self._strays[int(digests(samples[:PROBE])[0])].append((day_ns, record.start_ns))
+            if may_stray(record):
+                self._strays[day_ns].add(record.start_ns)
 
     def remove_strays(self) -> None:
         """Records whose samples belong far away: they were filed by a wrong clock, or a wrong count of wraps."""
-        found: dict[int, list[tuple[int, int, Counts]]] = defaultdict(list)
-        wanted = np.array(list(self._strays), np.int64)
-        for their_day in self._other.days if self._strays else ():
-            account = Account(read_records(self._other.taken(their_day))[0] + _beside(self._other.taken, their_day))
-            digested = digests(account.samples)
-            for place in np.flatnonzero(np.isin(digested, wanted)).tolist():
-                time_ns = account.record_at(place)[1]
-                if self._taken(time_ns // DAY * DAY).exists() or self._dry_run:
-                    for day_ns, start_ns in self._strays[int(digested[place])]:
-                        found[day_ns].append((start_ns, time_ns, account.samples[place : place + 1000].copy()))
-        for day_ns, places in found.items():
+
+        @lru_cache(maxsize=2)
+        def account(day_ns: int) -> Account:
+            return Account(read_records(self._other.taken(day_ns))[0] + _beside(self._other.taken, day_ns))
+
+        starts: dict[int, list[int]] = defaultdict(list)  # by a record's digest
+        for day_ns, strays in self._strays.items():
+            for record in (each for each in read_records(self._taken(day_ns))[0] if each.start_ns in strays):
+                if (samples := counts_of(record)) is not None and is_telling(samples):
+                    starts[int(digests(samples[:PROBE])[0])].append(record.start_ns)
+        shifts: dict[int, int] = {}  # by a record's start
+        for their_day in self._other.days if starts else ():
+            digested = digests(account(their_day).samples)
+            for place in np.flatnonzero(np.isin(digested, np.array(list(starts), np.int64))).tolist():
+                time_ns = account(their_day).record_at(place)[1]
+                shifts |= {start_ns: time_ns - start_ns for start_ns in starts[int(digested[place])]}
+        found = sorted(shifts)
+        for day_ns, strays in self._strays.items() if found else ():
             with lock_days(self._folder.root):
-                have, damaged = read_records(self._taken(day_ns))
-                by_start, replaced = {each.start_ns: each for each in have}, {}
-                for start_ns, time_ns, samples in places:
-                    ours = counts_of(record) if (record := by_start.get(start_ns)) else None
-                    if record and ours is not None and np.array_equal(ours, samples[: len(ours)]):
-                        replaced[record] = Replaced(record, time_ns - start_ns)
-                        self.unmatched.remove(record.start_ns, record.end_ns + SECOND)
-                self._write(
-                    day_ns, have, [each for each in have if each not in replaced], list(replaced.values()), [], damaged
-                )
+                (have, damaged), replaced = read_records(self._taken(day_ns)), {}
+                for record in (each for each in have if each.start_ns in strays):
+                    at, samples = bisect_left(found, record.start_ns), counts_of(record)
+                    for shift_ns in (shifts[each] for each in found[max(at - 1, 0) : at + 1]):
+                        there_ns = (time_ns := record.start_ns + shift_ns) // DAY * DAY
+                        is_there = self._dry_run or self._taken(there_ns).exists()
+                        if is_there and samples is not None and account(there_ns).find(samples, time_ns) is not None:
+                            replaced[record] = Replaced(record, shift_ns)
+                            self.unmatched.remove(record.start_ns, record.end_ns + SECOND)
+                kept = [each for each in have if each not in replaced]
+                self._write(day_ns, have, kept, list(replaced.values()), [], damaged)
 
     def _write(
         self,

@@ -1,6 +1,7 @@
 """Finding a day file's records in another account of the same samples. Only values can tell, since times may differ."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -85,7 +86,7 @@ class Account:
     def hold_parts(self, samples: Counts, record: Record) -> bool:
         """Of a record that it has only a part of, as at the start of the captures. Whether there was any."""
         found = False
-        for at in (*range(0, len(samples) - PROBE, 2 * PROBE), max(len(samples) - PROBE, 0)):
+        for at in (*range(0, len(samples) - PROBE, 2 * PROBE), max(len(samples) - PROBE, 0)) if self.records else ():
             probe = samples[at : at + PROBE]
             place = self.find(probe, record.start_ns + round(at * SECOND / record.rate))
             if place is not None and not self.is_held[place : place + len(probe)].all():
@@ -122,26 +123,39 @@ class Verdict(NamedTuple):
     overruled: list[Record]  # those of `kept` to which it gives another time
 
 
+def _placed(have: list[Record], other: Account) -> Iterator[tuple[Record, Counts | None, int | None]]:
+    """A record that is too short or too plain to tell is moved as its neighbours are."""
+    ours = [(record, counts_of(record)) for record in sorted(have, key=lambda record: record.start_ns)]
+    places, shifts_ns, next_place = {}, {}, -1
+    for number, (record, samples) in enumerate(ours):
+        if samples is not None and other.records and is_telling(samples):
+            goes_on = other.has_at(next_place, samples)
+            goes_on = goes_on and abs(other.record_at(next_place)[1] - record.start_ns) <= NEAR_NS
+            if (place := next_place if goes_on else other.find(samples, record.start_ns)) is not None:
+                places[number], shifts_ns[number] = place, other.record_at(place)[1] - record.start_ns
+                next_place = place + len(samples)
+    telling = list(places)
+    for number, (record, samples) in enumerate(ours):
+        if samples is None or not other.records or is_telling(samples):
+            yield record, samples, places.get(number)
+            continue
+        at = bisect_left(telling, number)
+        beside = [shifts_ns[each] for each in telling[max(at - 1, 0) : at + 1]]
+        found = (other.find(samples, record.start_ns + shift_ns) for shift_ns in (*beside, 0))
+        yield record, samples, next((place for place in found if place is not None), None)
+
+
 def judge(have: list[Record], other: Account, *, overrules: bool, is_corrected: Ranges) -> Verdict:
     """Marks what the kept records hold of `other`.
 
     Its times win where they are sure and ours are not; where both are alike but disagree, if it `overrules`; and
     wherever it `is_corrected`.
     """
-    verdict, next_place = Verdict([], [], [], []), -1
-    for record in sorted(have, key=lambda record: record.start_ns):
-        if (samples := counts_of(record)) is None or not other.records:
+    verdict = Verdict([], [], [], [])
+    for record, samples, place in _placed(have, other):
+        if samples is None or place is None:
             verdict.kept.append(record)
-            verdict.unmatched.extend([] if samples is None else [record])
-            continue
-        goes_on = other.has_at(next_place, samples) and abs(other.record_at(next_place)[1] - record.start_ns) <= NEAR_NS
-        place = next_place if goes_on and is_telling(samples) else other.find(samples, record.start_ns)
-        if goes_on and not is_telling(samples) and abs(next_place - (place or 0)) * SECOND < record.rate * NEAR_NS:
-            place = next_place
-        if place is None:
-            next_place = -1
-            verdict.kept.append(record)
-            verdict.unmatched.extend([] if other.hold_parts(samples, record) else [record])
+            verdict.unmatched.extend([] if samples is None or other.hold_parts(samples, record) else [record])
             continue
         next_place = place + len(samples)
         theirs, time_ns = other.record_at(place)

@@ -45,6 +45,7 @@ def without(records: Iterable[Record], times: Ranges) -> list[Record]:
             left.append(record)
         elif holes:
             series = unpack(record.data)
+            holes = times.missing(int(series.times[0]), int(series.times[-1]) + 1)  # which are rounded otherwise
             left += [each for hole in holes for each in pack(series.between(*hole))]
     return left
 

@@ -19,8 +19,8 @@ _WANDER = 10e-6  # of a crystal, between two time marks
 
 def reopen_holes(
     ledger: Ledger, out: Path, network: Network, period: Range
-) -> Iterator[tuple[Station, int, Range, int]]:
-    """Takes them out of the ledger, and gives each with its boot and its length in ns. The caller saves the ledger."""
+) -> Iterator[tuple[Station, int, Range, Range]]:
+    """Takes them out of the ledger, and gives each with its boot and its times. The caller saves the ledger."""
     for station in network.stations.values():
         spans = ledger.timed_spans(station.id)
         newest_ns = max((marks[-1].utc_ns for *_, marks in spans), default=0)
@@ -40,7 +40,7 @@ def reopen_holes(
                     ticks = max(ends[0].counter - margin, span[0]), min(ends[1].counter + margin, span[1])
                     left.remove(*ticks)
                     wanted.add(*ticks)
-                    yield station, boot, ticks, hole[1] - hole[0]
+                    yield station, boot, ticks, hole
             if wanted:
                 parts = [(a, b, [_mark_of(first, last, counter) for counter in (a, b - 1)]) for a, b in left]
                 ledger.replace_span(boot, span[0], parts)

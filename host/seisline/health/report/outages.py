@@ -12,20 +12,21 @@ from seisline.health.alarm_log import AlarmPeriod
 from seisline.health.report.silences import silences
 from seisline.health.spans import Span, Spans, common, merged, total, without
 from seisline.network.model import Network, Node
-from seisline.stream import Notice
+from seisline.stream import LOST_FROM_DISK, Notice
 from seisline.utc import SECOND
 
-RECEIVER, PORT, DISK, TRUNK, LINK, POWER, RESTART, UNKNOWN = (
+RECEIVER, PORT, DISK, LOST, TRUNK, LINK, POWER, RESTART, UNKNOWN = (
     "receiver not running",
     "port closed",
     "archive not writable",
+    "lost from the disk",
     "trunk down",
     "link down",
     "power failure",
     "restart",
     "station or link",
 )
-HOST_CAUSES = RECEIVER, PORT, DISK
+HOST_CAUSES = RECEIVER, PORT, DISK, LOST
 LINK_CAUSES = TRUNK, LINK, UNKNOWN
 _EDGE_NS = 4 * SECOND  # frames make the edges of two silences with one cause differ
 _BLUR_NS = 15 * SECOND  # queues and assessments make the edges of a gap, a silence and an alarm differ
@@ -97,6 +98,11 @@ class Blame:
         for blur_ns in (0, _EDGE_NS, _BLUR_NS):  # so that none takes what another explains better
             self._take(outages, blur_ns)
         disks = [Outage("", DISK, *self._span(each), everyone) for each in self._alarms if each.key.kind == Kind.DISK]
+        disks += (
+            Outage("", LOST, each.time_ns, each.details.get("end_ns", each.time_ns), [each.node])
+            for each in self._notices
+            if each.kind == LOST_FROM_DISK and each.node in network.stations
+        )
         outages += [each for each in self._take(disks, _BLUR_NS) if each.lost]
         for node in sorted(network.concentrators.values(), key=lambda node: len(network.path(node))):
             for span in self._shared_gaps(self._below[node.name], shortest_ns):
@@ -112,7 +118,7 @@ class Blame:
             if inside := inside or merged(span for spans in outage.lost.values() for span in spans):
                 outage.start_ns, outage.end_ns = inside[0][0], inside[-1][1]
                 is_restart = outage.cause in (RESTART, POWER)
-                if outage.end_ns - outage.start_ns >= shortest_ns or outage.lost or is_restart:
+                if outage.end_ns - outage.start_ns >= shortest_ns or outage.lost_ns > SECOND // 1000 or is_restart:
                     listed.append(outage)
         return sorted(listed, key=lambda outage: (outage.start_ns, outage.node))
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from seisline.data.folder import OutFolder
-from seisline.data.miniseed import Record, pack
+from seisline.data.miniseed import Record, pack, unpack
 from seisline.data.sds import last_record, read_day_file
 from seisline.data.series import EARLIEST_NS, LATEST_NS, ChannelId, Flag, Series, join_touching
 from seisline.faults import Kind
@@ -229,9 +229,11 @@ class Settled:
         """The ledger cannot say so for words, which have no counter, nor for a file that is unaccounted."""
         start_ns, end_ns, (_, first, stride) = int(series.times[0]), int(series.times[-1]), series.origin
         paths: list[Path] = []
+        pending: list[Record] = []  # in this step
         for name in {file_of(series.id, time_ns // DAY, place) for time_ns in (start_ns - SECOND, end_ns + SECOND)}:
             if boot.misplaced:  # the same ticks may come again on their own line
                 step.unaccounted.add(name)
+            pending += step.batch.get(name, ()) if name in step.unaccounted else ()
             if place != RAW:  # the number of a boot's row changes if the state is lost
                 paths += self._folder.root.glob(re.sub(r"-\d+/", "-*/", name))
             elif self._ledger.index.check(name).is_unaccounted or boot.clock.counts_words or boot.misplaced:
@@ -240,14 +242,15 @@ class Settled:
             ((last.end_ns if (last := last_record(path)) else LATEST_NS) for path in paths if path.exists()),
             default=EARLIEST_NS,
         )
+        last_ns = max([last_ns, *(each.end_ns for each in pending)])
         goes_on = self._written.pop((series.id, place), None) == (boot.row, first)
         if last_ns < end_ns - SECOND or (goes_on and last_ns < start_ns + MOST_STEP_NS):
             self._written[series.id, place] = boot.row, first + len(series) * stride
         if (goes_on and last_ns < start_ns + MOST_STEP_NS) or last_ns < start_ns - SECOND:
             return [series]
         segments = (each for path in paths for each in read_day_file(path, start_ns - 2 * SECOND, end_ns + 2 * SECOND))
-        archived = join_touching(sorted((each.series() for each in segments), key=lambda part: int(part.times[0])))
-        return uncovered(series, archived, by_time=False)
+        archived = [each.series() for each in segments] + [unpack(each.data) for each in pending]
+        return uncovered(series, join_touching(sorted(archived, key=lambda part: int(part.times[0]))), by_time=False)
 
     def _finish(self, step: _Step, displaced: int) -> None:
         for station, clipped, gains in step.levels:
