@@ -116,7 +116,7 @@ class Kind(StrEnum):
     UPDATE = "update", Cause.TASK, "An update of the boards has stopped."
     TRIGGER_BAND = "trigger-band", Cause.SET_UP, "A channel is too slow for its trigger's band."
     EVENT_WRITE = "event-write", Cause.TASK, "An event cannot be saved."
-    EVENT_LIMIT = "event-limit", Cause.TASK, "Events have reached a limit of the disk."
+    EVENT_LIMIT = "event-limit", Cause.TASK, "There is no room for the waveforms of new events."
     EVENT_COMMAND = "event-command", Cause.TASK, "Your command for events has failed."
     ALARM_COMMAND = "alarm-command", Cause.TASK, "Your command for alarms has failed."
     HEALTH_CHECK = "health-check", Cause.TASK, "The log of alarms cannot be read."

@@ -41,7 +41,7 @@ def has_all(giver, taker, name):
 
 def test_a_receiver_takes_anothers_stations_through_20_broken_connections_and_both_serve_them(tmp_path):
     theirs, ours, seedlink, web, our_web = tmp_path / "a", tmp_path / "b", free_port(), free_port(), free_port()
-    text = network_text(theirs, "AC", duplex=True, latitude=45.4, longitude=-75.7)
+    text = network_text(theirs, "AC", duplex=True, latitude=45.4, longitude=-75.7, sensitivity=1e8, start="2020-01-01")
     for folder in (theirs, ours):
         folder.mkdir()
     (theirs / "net.toml").write_text(text)

@@ -122,7 +122,7 @@ def placed_network(more=""):
 
 
 def _coordinates(site):
-    return f"latitude = {site.latitude}\nlongitude = {site.longitude}"
+    return f"latitude = {site.latitude}\nlongitude = {site.longitude}\nsensitivity = 1e8"
 
 
 def origin_at(second, east=2.0, north=-1.0, depth=7.0):

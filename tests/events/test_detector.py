@@ -10,12 +10,17 @@ import obspy
 import pytest
 from obspy.io.quakeml.core import _validate
 
-from events.quakes import RATE, START, blocks, deliver, ground, list_events, network, seconds
+from events.quakes import RATE, START, blocks, deliver, ground, list_events, network, network_text, seconds
 from seisline.data import catalogue
 from seisline.data.miniseed import pack_file, unpack_file
+from seisline.data.sds import sds_path
 from seisline.data.series import Flag, gather
 from seisline.events import writer
 from seisline.events.detector import EventDetector
+from seisline.events.room import COPIES
+from seisline.files import write_whole
+from seisline.network.load import parse_network
+from seisline.serve.web.records import waveforms_of
 from seisline.utc import SECOND
 
 A = ground(200, (60, 3000), seed=1)
@@ -138,11 +143,34 @@ def test_records_keep_their_corrected_times_and_flags(tmp_path):
     assert after.uncertainty_s == pytest.approx(0.001)
 
 
-def test_a_swarm_stops_at_the_limit(tmp_path):
-    swarm = ground(500, *((time, 3000) for time in range(50, 500, 70)))
-    (fault,) = detect(tmp_path, network("A", "most_mb = 0.1"), blocks(swarm)).faults()
-    assert fault.kind == "event-limit"
-    assert 0 < sum(file.stat().st_size for file in tmp_path.glob("events/*/*")) <= 100_000
+SWARM = blocks(ground(500, *((time, 3000) for time in range(50, 500, 70))))
+
+
+def copies(out):
+    return [(path / "waveforms.mseed").exists() for path in catalogue.event_folders(out)]
+
+
+@pytest.mark.parametrize("limit", ["most_mb = 0.1", "least_free_mb = 1e9"])
+def test_with_no_room_and_no_archive_the_catalogue_goes_on_and_no_samples_are_deleted(tmp_path, limit):
+    text = network_text("A", limit).replace("least_free_mb = 0\nleast", "least")
+    (fault,) = detect(tmp_path, parse_network(text), SWARM).faults()
+    kept = copies(tmp_path)
+    assert fault.kind == "event-limit" and len(kept) == 7 and kept == sorted(kept, reverse=True)
+    assert (kept[0], kept[-1]) == ("most" in limit, False)
+
+
+def test_at_the_limit_the_oldest_unreviewed_copies_go_and_are_cut_from_the_archive_again(tmp_path):
+    (whole,) = gather(SWARM)
+    write_whole(tmp_path / "archive" / sds_path(whole.id, START), pack_file([whole]))
+    detect(tmp_path, network(), SWARM[:170])
+    first, second = (catalogue.EventFolder(path) for path in catalogue.event_folders(tmp_path))
+    first.save(first.review(first.event.earthquake))
+    (copy,) = unpack_file((second.path / "waveforms.mseed").read_bytes())
+    most_mb = 3.5 * sum((first.path / name).stat().st_size for name in COPIES) / 1e6
+    assert not detect(tmp_path, network("A", f"most_mb = {most_mb}"), SWARM[170:]).faults()
+    assert copies(tmp_path) == [True, False, False, False, False, True, True]
+    (again,) = waveforms_of(tmp_path, second.event, second.path / "waveforms.mseed")
+    assert np.array_equal(again.samples[-3590:], copy.samples[-3590:]) and len(copy) - len(again) in (0, 1)
 
 
 def test_a_full_disk_leaves_nothing_half_written_and_the_event_is_saved_later(tmp_path, monkeypatch):

@@ -27,6 +27,7 @@ from seisline_fw.outstation.calibration import coil_level
 SHARED = Path(__file__).parents[3] / "shared" / "data"
 OBSPY_DATA = Path(obspy.__file__).parent / "signal" / "tests" / "data"
 ONE = '[lines.a]\nport = "loop://"\n[stations.OTT]\nid = 1\nuplink = "a"\n'
+STATED = ONE + "sensitivity = 1e8\nlatitude = 45\nlongitude = -75\n"
 OTT = ChannelId("XX", "OTT", "00", "SHZ")
 START = parse_time("2024-03-04")
 PULSE = coil_signal("pulse", 60)
@@ -38,7 +39,7 @@ def run(*arguments):
 
 def equipment_of(keys=""):
     station = parse_network(ONE + keys).stations["OTT"]
-    return station.instrument.at(station.channels[0].code, 0)
+    return replace(station.instrument.at(station.channels[0].code, 0), has_sensitivity=True)
 
 
 def altered(equipment, frequency=1.0, damping=1.0, gain=1.0):

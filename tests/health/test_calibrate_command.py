@@ -129,7 +129,7 @@ def test_a_named_signal_whose_start_is_typed_roughly(tmp_path, lead_s):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_the_result_becomes_an_epoch_and_the_users_text_stays(tmp_path, encoding):
     path = tmp_path / "net.toml"
-    before = ("# Café\n" + rig.ONE.replace("OTT", "ott") + "# last").replace("\n", "\r\n").encode(encoding)
+    before = ("# Café\n" + rig.STATED.replace("OTT", "ott") + "# last").replace("\n", "\r\n").encode(encoding)
     path.write_bytes(before)
     path.chmod(0o640)
     for _ in range(2):

@@ -10,6 +10,8 @@ import pytest
 
 from health import rig, week
 from seisline.analysis.calibration import analyse as analysis
+from seisline.analysis.calibration.record import CoilRecord
+from seisline.analysis.calibration.result import Figure, Result
 from seisline.availability import Availability
 from seisline.data.calibrations import read_history
 from seisline.data.folder import OutFolder
@@ -18,6 +20,8 @@ from seisline.errors import InputError
 from seisline.faults import Fault
 from seisline.files import append_rows
 from seisline.health.alarm_log import move_checkpoint, read_past
+from seisline.health.calibration.stack import kept_pulses, stack_pulses
+from seisline.health.calibration.watch import _basis
 from seisline.health.monitor import HealthMonitor
 from seisline.network.calibrations import coil_signal
 from seisline.network.load import parse_network
@@ -221,11 +225,24 @@ def test_a_gap_or_clipping_makes_it_not_usable_but_the_id_words_place_does_not(t
     assert desk.history()[-1]["sensitivity"]["value"] == pytest.approx(1e8, rel=0.01)
 
 
+@pytest.mark.parametrize("change", ['decimation = "none"', "converter_gain = 2"])
+def test_calibrations_notice_a_change_of_the_converter(tmp_path, change):
+    keys = 'profile = "hires"\nsensitivity = 1e9\n'
+    before, after = (parse_network(rig.ONE + keys + more).stations["OTT"] for more in ("", change))
+    assert _basis(before, "EHZ") != _basis(after, "EHZ")  # which ends their alarms
+    for day, station in enumerate((before, before, after)):
+        equipment = station.instrument.latest
+        record = CoilRecord(rig.OTT, day * DAY, 100, np.zeros(10), 2, np.ones(4), equipment, "pulse")
+        stack_pulses(tmp_path, Result(record, gain=Figure(1 + day, 0.001)), station.tolerances, durable=False)
+    pulses = kept_pulses(tmp_path, rig.OTT)
+    assert pulses[0]["basis"] != pulses[1]["basis"] == pulses[2]["basis"]
+
+
 def test_signals_are_known_by_notice_or_schedule_and_a_guessed_level_is_no_fault(tmp_path):
     daily = (
         'duplex = true\n[[stations.OTT.calibrations]]\nsignal = "sine"\ntime = "07:00"\nfrequency_hz = 2\nseconds = 20'
     )
-    desk = Desk(tmp_path, rig.ONE + daily)
+    desk = Desk(tmp_path, rig.STATED + daily)
     assert desk.feed(desk.calibration(0, coil=coil_signal("sine", 60, frequency_hz=2, seconds=20), hour=7)) == set()
     half = coil_signal("pulse", 60, 0.5)
     details = {"signal": "pulse", "level": 5000, "shape": 0, "ticks": 240, "start_ns": rig.START + 32_401 * SECOND}

@@ -29,7 +29,7 @@ def ground(minutes, level_db=LEVEL_DB, seed=1):
 def folder_with(out, blocks, keys=""):
     rig.archive(out, blocks)
     (out / "state").mkdir(exist_ok=True)
-    (out / "state/network.toml").write_text(rig.ONE + keys)
+    (out / "state/network.toml").write_text(rig.STATED + keys)
 
 
 def assert_level(found):

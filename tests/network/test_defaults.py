@@ -2,19 +2,26 @@
 
 import shutil
 import stat
+from pathlib import Path
 
 import numpy as np
 import obspy
 import pytest
+from iris_validator import stationxml_validator
 from obspy.io.mseed.util import get_flags
+from obspy.io.stationxml.core import validate_stationxml
 
-from networks import START, day_files, direct, faults, noise, read, run, seisline
+from networks import START, day_files, direct, faults, noise, read, run, seisline, table
 from seisline.app.pipeline import Pipeline
 from seisline.data.folder import network_in
+from seisline.data.series import ChannelId
+from seisline.data.sites import Setup
 from seisline.network.board_config import board_config
+from seisline.network.examples import example_text
 from seisline.network.load import parse_network
 from seisline.receive.receiver import Schedule
 from seisline.recorder.capture import CaptureReader, Settings, capture_files, encode_capture
+from seisline.serve.fdsn.holdings import Holdings
 
 
 def qualities(out, station="A"):
@@ -143,3 +150,84 @@ def test_status_says_that_a_board_without_the_filter_needs_an_update(tmp_path):
     (fault,) = pipeline.status().faults
     pipeline.receiver.close()
     assert (fault.node, fault.kind) == ("A", "board-update") and "seisline update" in fault.message
+
+
+PLACE = {"latitude": 45, "longitude": -75, "elevation": 80}
+
+
+def published(folder, text, *flags):
+    """The StationXML, and all that `inventory` and `check` said."""
+    (folder / "net.toml").write_text(text)
+    said = seisline("inventory", folder / "net.toml", "--out", folder / "net.xml", *flags).stderr
+    return obspy.read_inventory(folder / "net.xml")[0], said, seisline("check", folder / "net.toml").output
+
+
+@pytest.mark.parametrize(
+    ("keys", "advice"),
+    [
+        ({"codes": ["BDF"]}, "in counts for 1 Pa"),
+        ({"codes": ["HNZ"], "profile": "hires"}, "in counts for 1 m/s**2"),
+        ({"sensor": "geophone-4.5"}, "`counts_per_volt`"),
+        ({}, "`sensitivity`"),
+    ],
+)
+def test_a_gain_that_nobody_stated_gives_no_response_and_no_ml(tmp_path, keys, advice):
+    text = direct(**PLACE, **keys)
+    network, said, checked = published(tmp_path, text)
+    (channel,) = network[0].select(location="00")
+    assert channel.response is None and advice in said and advice in checked
+    responses = Setup.of_network(parse_network(text)).responses
+    assert responses(ChannelId("XX", "A", "00", channel.code), 0, np.array([5.0])) is None
+
+
+def counts(network, code, year=2024):
+    return network.get_response(f"XX.A.00.{code}", obspy.UTCDateTime(year, 6, 1)).instrument_sensitivity
+
+
+def test_a_gain_is_derived_from_a_known_sensor_and_circuit(tmp_path):
+    board = (Path(__file__).parents[2] / "boards/pico_12bit/network.toml").read_text().replace("STA1", "A")
+    assert counts(published(tmp_path, board)[0], "SHZ").value == pytest.approx(1.005e8, rel=0.01)
+    geophone = parse_network(board.partition("sensor =")[0] + 'sensor = "geophone-4.5"').stations["A"].instrument.latest
+    assert geophone.has_sensitivity and geophone.sensitivity == pytest.approx(1.005e8 * 30.4 / 383.4, rel=1e-3)
+    pressure = counts(published(tmp_path, direct(**PLACE, codes=["BDF"], sensitivity=5e4, filter="none"))[0], "BDF")
+    assert (pressure.value, pressure.input_units) == (5e4, "Pa")
+
+
+def test_the_sensitivity_follows_the_generator_constant(tmp_path):
+    epoch = table("[stations.A.epochs]", start="2025-01-01", generator_constant=300)
+    network = published(tmp_path, direct(**PLACE, generator_constant=600, sensitivity=2e8) + epoch)[0]
+    assert counts(network, "SHZ", 2025).value / counts(network, "SHZ", 2024).value == pytest.approx(0.5)
+
+
+def test_no_place_and_no_date_is_made_up(tmp_path):
+    text = direct("AB", sensitivity=1e8).replace("id = 1", "id = 1\nlatitude = 45\nlongitude = -75")
+    out = run(tmp_path, text, {"A": noise(10), "B": noise(10)}, start=START + 90).out
+    network, said, checked = published(tmp_path, text)
+    assert [station.code for station in network] == ["A"] and "B: no latitude" in said and "B: no latitude" in checked
+    assert {each.start_date for each in (network, network[0], *network[0])} == {None} and "A: no start date" in said
+    assert "elevation is not known" in network[0].comments[0].value
+    network, said, _ = published(tmp_path, text, "--archive", out)
+    for dated in (network, Holdings(out, network_in(out)).networks[0]):
+        assert {str(each.start_date) for each in (dated, dated[0], *dated[0])} == {str(START + 60)}
+    assert "no start date" not in said
+
+
+def test_data_centres_get_the_operator_licence_and_doi(tmp_path):
+    credit = 'operator = "Hill & Dale"\nlicence = "CC BY 4.0"\ndoi = "https://doi.org/10.7914/SN/XX"\n'
+    network = published(tmp_path, credit + direct(**PLACE))[0]
+    assert (network.operators[0].agency, network.comments[0].value) == ("Hill & Dale", "CC BY 4.0")
+    assert network.identifiers == ["DOI:10.7914/SN/XX"] and validate_stationxml(str(tmp_path / "net.xml"))[0]
+
+
+@pytest.mark.parametrize("name", ["eastern", "western", "port-vila", "volcano"])
+def test_the_validator_finds_no_error_in_an_example(tmp_path, name):
+    network, _, checked = published(tmp_path, example_text(name))
+    validator = stationxml_validator(str(tmp_path / "net.xml"))
+    validator.validate_inventory()
+    assert len(network) >= 4 and validator.errors == [] and "no sensitivity" not in checked
+
+
+def test_a_band_code_is_advised_until_the_channel_is_archived(tmp_path):
+    out = run(tmp_path, direct(sensor="broadband"), {"A": noise(10)}).out
+    assert "A.SHZ: SEED's band code" in seisline("check", tmp_path / "net.toml").output
+    assert "band code" not in seisline("check", tmp_path / "net.toml", "--archive", out).output

@@ -61,31 +61,33 @@ def test_a_new_rate_or_channel_keeps_the_boards_filter_and_converter():
 
 
 @pytest.mark.parametrize(
-    ("before", "change", "sensitivity", "warning"),
+    ("before", "change", "sensitivity"),
     [
-        ({}, {"sensor": "geophone-4.5"}, 1e8 * 30.4 / 629, "4.833e+06, where release 1 kept 1e+08"),
-        ({}, {"sensor": "geophone-4.5", "sensitivity": 1e8}, 1e8, None),
-        ({"generator_constant": 500}, {"sensor": "l-4c", "generator_constant": 250}, 5e7, None),
-        ({}, {"generator_constant": 300, "damping": 0.5}, 1e8, None),
-        ({}, POLES, 1e8, None),
-        (POLES, {"sensor": "s-13"}, 1e8, "cannot be derived"),
-        ({}, {"sensor": "cmg-3t", "profile": "hires", "counts_per_volt": 1000}, 1.5e6, None),
-        ({}, {"profile": "hires"}, 1e9, "only the profile's usual"),
+        ({}, {"sensor": "geophone-4.5"}, 1e8 * 30.4 / 629),
+        ({}, {"sensor": "geophone-4.5", "sensitivity": 1e8}, 1e8),
+        ({"generator_constant": 500}, {"sensor": "l-4c", "generator_constant": 250}, 5e7),
+        ({}, {"generator_constant": 314.5, "damping": 0.5}, 5e7),
+        ({}, POLES, 1e8),
+        (POLES, {"generator_constant": 300}, 1e8),
+        (POLES, {"sensor": "s-13"}, None),
+        ({}, {"sensor": "cmg-3t", "profile": "hires", "counts_per_volt": 1000}, 1.5e6),
+        ({"sensitivity": None}, {"profile": "hires"}, None),
+        ({"sensitivity": None}, {"sensor": "l-4c"}, None),
     ],
 )
-def test_the_sensitivity_after_a_change(before, change, sensitivity, warning):
-    network = parse_network(direct(**before) + epoch(**change) + epoch("2025-01-01", depth=2))
-    assert network.stations["A"].instrument.latest.sensitivity == pytest.approx(sensitivity)
-    assert [warning in each for each in sensitivity_warnings(network)] == [True] * bool(warning)
+def test_the_sensitivity_after_a_change(before, change, sensitivity):
+    network = parse_network(direct(**{"sensitivity": 1e8} | before) + epoch(**change) + epoch("2025-01-01", depth=2))
+    last = network.stations["A"].instrument.latest
+    assert (last.sensitivity if last.has_sensitivity else None) == pytest.approx(sensitivity)
+    assert bool(sensitivity_warnings(network)) == (sensitivity is None)
 
 
 @pytest.mark.parametrize(
     ("before", "change", "cause"),
     [
         ({"sensitivity": 2e8}, {"profile": "hires"}, "state `sensitivity`"),
-        ({}, {"profile": "hires", "sensor": "l-4c"}, "state `sensitivity`"),
-        ({"board_serial": 1}, {"board_serial": 2, "sensor": "l-4c"}, "the board is new too"),
-        (POLES, {"sensor": "l-4c"}, "no `generator_constant`"),
+        ({"sensitivity": 2e8}, {"profile": "hires", "sensor": "l-4c"}, "state `sensitivity`"),
+        ({"board_serial": 1, "sensitivity": 2e8}, {"board_serial": 2, "sensor": "l-4c"}, "the board is new too"),
         ({}, {"sensitivity": 1e8, "counts_per_volt": 1e5}, "only one"),
         ({}, {"rate": 50, "channel": "SHZ"}, "cannot name one"),
         ({}, {"rate": 5000}, "takes 10 to 250"),

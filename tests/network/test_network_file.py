@@ -149,7 +149,7 @@ def notes(tmp_path, text):
 
 def test_check_warns_of_hires_without_the_filter(tmp_path):
     assert 'A: decimation = "none"' in notes(tmp_path, direct(profile="hires", decimation="none"))
-    assert not notes(tmp_path, direct(profile="hires", decimation="FIR"))
+    assert "decimation" not in notes(tmp_path, direct(profile="hires"))
 
 
 def test_a_stated_coil_current_outlives_a_change_of_sensor_and_the_board_is_built_for_the_last_epoch():

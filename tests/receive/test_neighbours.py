@@ -245,7 +245,8 @@ def test_neighbours_close_the_azimuth_gap_and_trigger_only_if_asked(tmp_path, mo
     own, stations = detecting("ACD"), []
     for name, site in sites.items():
         place = site.latitude, site.longitude, 0.0
-        own = own.replace(f'uplink = "l{name}"', f'uplink = "l{name}"\nlatitude = {place[0]}\nlongitude = {place[1]}')
+        keys = f"latitude = {place[0]}\nlongitude = {place[1]}\nsensitivity = 1e8"
+        own = own.replace(f'uplink = "l{name}"', f'uplink = "l{name}"\n{keys}')
         response = obspy.read_inventory().get_response("GR.FUR..HHZ", START) if name == "B" else None
         channel = fdsn.Channel("SHZ", "00", *place, 0.0, sample_rate=60, response=response)
         stations.append(fdsn.Station(name, *place, [channel]))

@@ -26,10 +26,11 @@ START = obspy.UTCDateTime(2024, 3, 5, 12)
 NOW = START + 1200
 
 
-def small_network(head="", station_keys=""):
+def small_network(head="", station_keys="", place=""):
     return parse_network(
-        f'{head}\n[lines.a]\nport = "loop://"\n[concentrators.HUB]\nuplink = "a"\n'
-        f'[stations.GAC]\nid = 2\nuplink = "HUB"\n[stations.OTT]\nid = 1\nuplink = "HUB"\n{station_keys}'
+        f'{head}\n[lines.a]\nport = "loop://"\n[concentrators.HUB]\nuplink = "a"\n{place}\n'
+        f'[stations.GAC]\nid = 2\nuplink = "HUB"\n{place}\n'
+        f'[stations.OTT]\nid = 1\nuplink = "HUB"\nsensitivity = 1e8\n{station_keys}'
     )
 
 

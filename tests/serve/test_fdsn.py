@@ -29,6 +29,7 @@ GAC = recording("XX.GAC..SHZ", 1200, NEW_YEAR - 600)
 NETWORK = small_network(
     'description = "A | \\"B <&>"\n[receiver]\nrequest_mb = 1',
     "latitude = 45.4\nlongitude = -179.9\n[[stations.OTT.epochs]]\nstart = 2024-06-01\nsensitivity = 2e9\n",
+    "latitude = 10\nlongitude = 20",
 )
 SIZES = [("ML", 1.5), ("ML", 3.0), ("Md", 2.0), None, ("ML", 0.1)]
 
@@ -100,7 +101,7 @@ def test_wildcards_lists_overlaps_and_damage(served):
 def test_responses_are_those_of_the_inventory_command(served):
     status, document = ask(served, "station/1/query?level=response")
     assert (status, validate_stationxml(io.BytesIO(document))) == (200, (True, ()))
-    whole = build_inventory(NETWORK)
+    whole = build_inventory(NETWORK, {})
     assert obspy.read_inventory(io.BytesIO(document)).get_contents() == whole.get_contents()
     for time in (START, NEW_YEAR):
         found = served.client.get_stations(station="OTT", location="00", starttime=time, endtime=time, level="response")
@@ -115,7 +116,7 @@ def test_responses_are_those_of_the_inventory_command(served):
     [
         ({"minlongitude": 170, "maxlongitude": -170}, ["OTT.00", "OTT.00"]),
         ({"latitude": 45, "longitude": 180, "minradius": 1}, ["GAC.00"]),
-        ({"startafter": START}, ["OTT.00"]),
+        ({"startafter": START, "station": "OTT"}, ["OTT.00"]),
         ({"endbefore": NEW_YEAR, "location": "00"}, ["OTT.00"]),
         ({"matchtimeseries": True, "starttime": START}, ["OTT.00"]),
     ],

@@ -115,7 +115,7 @@ def test_a_search_or_an_address_that_matches_nothing_says_so(browser, web):
 def test_an_event_has_its_own_address_and_back_keeps_the_helicorders(browser, web):
     open_page(browser, f"{web.url}#OTT.SHZ,3,auto")
     browser.find_element("css selector", "#events details a").click()
-    wait_until(lambda: "no waveforms" in "".join(texts(browser, "#records .note")))
+    wait_until(lambda: "Seconds after" in "".join(texts(browser, "#records .note")))  # cut from the archive
     assert browser.current_url.endswith("#/events/20240305T120500") and not texts(browser, "#review")
     assert not browser.find_element("id", "stations").is_displayed()
     browser.refresh()

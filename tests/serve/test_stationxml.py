@@ -17,8 +17,9 @@ from seisline.sim.sensor import ground_to_counts
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
 HEAD = '[lines.a]\nport = "loop://"\n[stations.OTT]\nid = 1\nuplink = "a"\n'
-OWN = "poles = [[-0.148, 0.148], [-0.148, -0.148], -314.0]\nzeros = [0, 0]\nsensitivity_hz = 1\nsensitivity = 8e8"
-FILTERED = 'profile = "hires"\ndecimation = "fir"\nsensitivity = 3e9\nfilter = "none"\nfilter_rc_hz = [60, 180]'
+HEAD += "latitude = 1\nlongitude = 2\nsensitivity = 8e8\n"
+OWN = "poles = [[-0.148, 0.148], [-0.148, -0.148], -314.0]\nzeros = [0, 0]\nsensitivity_hz = 1"
+FILTERED = 'profile = "hires"\ndecimation = "fir"\nfilter = "none"\nfilter_rc_hz = [60, 180]'
 CONVERTER_RATES = {name: min(chip.sample_rates) if chip.own_rate else 100 for name, chip in CONVERTERS.items()}
 CASES = [
     ('profile = "mark1"', "SHZ", (0.5, 20)),
@@ -102,13 +103,13 @@ def test_epochs_polarity_locations_and_odd_text():
 
 
 @pytest.mark.skipif(not DATA.is_dir(), reason="needs the reference data")
-@pytest.mark.parametrize(("name", "stations", "unplaced"), [("ectn.toml", 20, []), ("one.toml", 1, ["OTT"])])
+@pytest.mark.parametrize(("name", "stations", "unplaced"), [("ectn.toml", 20, []), ("one.toml", 0, ["OTT"])])
 def test_the_command_describes_the_reference_networks(tmp_path, name, stations, unplaced):
     result = CliRunner().invoke(cli, ["inventory", str(DATA / name), "--out", str(tmp_path / "a.xml"), "--json"])
     assert json.loads(result.stdout)["without_position"] == unplaced
     channels = read_valid((tmp_path / "a.xml").read_bytes()).select(channel="SH?").get_contents()["channels"]
     assert len(channels) == stations
-    assert "XX.OTT.00.SHZ" in channels and "XX.OTT.01.SHZ" not in channels
+    assert ("XX.OTT.00.SHZ" in channels) == bool(stations)
 
 
 def test_the_command_does_not_overwrite_the_network_file(tmp_path):

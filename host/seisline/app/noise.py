@@ -77,7 +77,10 @@ def measure_noise(
     """With no `segment_s`, segments are of an hour, or as much shorter as the gaps demand."""
     channel, (start_ns, end_ns) = days[0].channel, period
     days = [day for day in days if start_ns - DAY < day.day_ns < end_ns]
-    rate = station.instrument.at(channel.channel, end_ns - 1).rate
+    equipment = station.instrument.at(channel.channel, end_ns - 1)
+    if not equipment.has_sensitivity:
+        raise InputError(f"{channel}: the network file states no `sensitivity`, so its ground motion is not known")
+    rate = equipment.rate
     lengths = [each for each in ([segment_s] if segment_s else _LENGTHS_S) if each * rate >= _LEAST_SAMPLES]
     best = None
     for length_s in lengths:

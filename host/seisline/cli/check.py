@@ -69,7 +69,7 @@ def command(network_file: Path, archive: Path | None, as_json: bool) -> None:
     network = load_network(network_file)
     network, measured, found = _measured(network, archive) if archive else (network, {}, None)
     links = [_link(network, network.nodes[name]) for name in (*network.stations, *network.concentrators)]
-    warnings = warnings_of(network)
+    warnings = warnings_of(network, found.channels if found else ())
     overloaded = [name for name, node in network.nodes.items() if needed(network, node) > usable(node)]
     closed = [name for name, each in network.every_station.items() if each.is_closed]
     is_wrong = bool(overloaded or (found and not found.is_sound))

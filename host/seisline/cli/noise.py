@@ -16,7 +16,7 @@ from seisline.data.folder import OutFolder, archive_in, as_run, network_in
 from seisline.errors import InputError, few
 from seisline.figures import save
 from seisline.network.load import load_network
-from seisline.serve.stationxml import build_inventory
+from seisline.serve.stationxml import responses_of
 from seisline.utc import format_time
 
 _SHOWN_S = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100)
@@ -88,7 +88,7 @@ def command(
     if not channels:
         contents = f"; it holds {few(archived)}" if archived else ""
         raise InputError(f"{archive}: no record of ground motion at {wanted[:40]}{contents}")
-    period, inventory = read_period(start, end, days, 7, max(map(newest_ns, channels))), build_inventory(network)
+    period, inventory = read_period(start, end, days, 7, max(map(newest_ns, channels))), responses_of(network, station)
     results, skipped = [], []
     for files in channels:
         try:

@@ -22,6 +22,7 @@ from seisline.sim.scenario import Outage, Reboot, Reroute, Scenario, Stall, Swin
 from seisline.utc import parse_time
 
 MOST_SECONDS = 40 * 86_400
+_NO_MATTER = ("network_file", "out", "as_json")  # to the result
 
 
 def _node(network: Network, flag: str, text: str) -> tuple[str, str]:
@@ -135,18 +136,9 @@ def command(
     simulation = Simulation(network, out, scenario)
     if simulation.world.duration_s > MOST_SECONDS:
         raise InputError(f"{inputs[0]}: the input spans more than the limit of {MOST_SECONDS:,} s; give --duration")
-    files = [(str(path.resolve()), path.stat().st_mtime_ns) for path in inputs]
-    cuts, restarts = (
-        [(each[0], list(each[1:end])) for each in troubles]
-        for troubles, end in ((scenario.outages, 3), (scenario.reboots, 2))
-    )
-    flags = repr((files, duration, start, seed, drift_ppm, ber, cuts, restarts))
-    # Only if they are used, so that a folder from release 1 is still known for the result of the same command.
-    flags += "".join(
-        repr(each) for each in (scenario.reroutes, scenario.stalls, scenario.delays, scenario.swings) if each
-    )
-    flags += f"bursts of {burst_bits}" * (burst_bits > 1)
-    prepare_for_simulation(out, {"network": zlib.crc32(network.text.encode()), "flags": zlib.crc32(flags.encode())})
+    flags = {name: value for name, value in click.get_current_context().params.items() if name not in _NO_MATTER}
+    recipe = network.text, sorted(flags.items()), [path.stat().st_mtime_ns for path in inputs]
+    prepare_for_simulation(out, {"command": zlib.crc32(repr(recipe).encode())})
     with progress_of("simulating") as progress:
         summary = simulation.run(progress)
     draw_clocks(out, out / "clocks.png")

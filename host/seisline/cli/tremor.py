@@ -2,6 +2,7 @@
 
 import csv
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import click
@@ -9,13 +10,14 @@ import numpy as np
 
 from seisline.cli.shared.options import PATH, Number, example, json_option, period_options, read_period
 from seisline.cli.shared.output import print_json, print_table
-from seisline.data.folder import OutFolder
+from seisline.data.folder import OutFolder, network_in
 from seisline.data.levels import LEVELS_VERSION, Levels, band_name, newest_ns, read_levels, stored_bands
 from seisline.data.series import ChannelId
 from seisline.errors import InputError, few
 from seisline.figures import picture_format, save
 from seisline.health.levels.plots import draw_rsam
 from seisline.network.tremor import Band
+from seisline.network.warnings import sensitivity_warnings
 from seisline.utc import MINUTE, SECOND, format_time
 
 _FILE = click.Path(path_type=Path, dir_okay=False)
@@ -85,6 +87,9 @@ def command(
         }
         for (channel, (low_hz, high_hz)), rows in series.items()
     ]
+    with suppress(InputError):
+        for warning in sensitivity_warnings(network_in(folder)):
+            click.echo(f"Note: only a level's changes are true for {warning}", err=True)
     times = {"start": format_time(start_ns), "end": format_time(end_ns)}
     if as_json:
         print_json({"version": 1, "file": str(out), **times, "series": listed})

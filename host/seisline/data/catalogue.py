@@ -16,9 +16,12 @@ from seisline.data.event import EVENT_VERSION, PICTURE, WAVEFORMS, Document, Ear
 from seisline.data.folder import OutFolder
 from seisline.data.hypo71 import phase_cards, summary_line
 from seisline.data.quakeml import quakeml
+from seisline.data.sds import matching_day_files, read_archive
+from seisline.data.series import Series, gather
 from seisline.data.sites import SETUP_VERSION, Setup
 from seisline.errors import InputError
 from seisline.files import json_bytes, read_json, sync_folder, write_whole
+from seisline.network.channels import HEALTH_LOCATION
 from seisline.utc import SECOND, format_time
 
 QUAKEML, SETUP = "event.xml", "setup.json"
@@ -54,6 +57,15 @@ def newest_events(out: Path, start_ns: int | None = None, end_ns: int | None = N
 def list_events(out: Path) -> list[Event]:
     """Oldest first."""
     return sorted(newest_events(out), key=lambda event: (event.time_ns, event.id))
+
+
+def archived_waveforms(out: Path, start_ns: int, end_ns: int) -> list[Series]:
+    """Every channel of an event's time, cut from the archive."""
+    archive = OutFolder(out).archive
+    days = matching_day_files(archive, (bool, bool, HEALTH_LOCATION.__ne__, bool), start_ns, end_ns)
+    return gather(
+        run for each in {day.channel for day in days} for run in read_archive(archive, each, start_ns, end_ns)
+    )
 
 
 def shared_picks(one: Earthquake, other: Earthquake) -> int:
@@ -117,6 +129,12 @@ class EventFolder:
     def _is_listed(self, name: str, revisions: Sequence[Document]) -> bool:
         path = self.path / name
         return not path.exists() or _digest(path.read_bytes()) in {each["files"].get(name) for each in revisions}
+
+    def is_untouched(self, names: Sequence[str]) -> bool:
+        """Whether no person has reviewed or edited the event, or changed those files."""
+        current, automatic = self.event.document if self.event else {}, self.automatic_document() or {}
+        is_automatic = current == automatic | {"revision": current.get("revision")}
+        return is_automatic and all(self._is_listed(name, self._automatic) for name in names)
 
     def automatic_document(self) -> Document | None:
         """That of the latest automatic revision, whatever a person has done since."""

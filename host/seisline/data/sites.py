@@ -91,7 +91,8 @@ class Setup:
             station = network.every_station.get(channel.station)
             if station is None or channel.channel not in station.instrument.epochs:
                 return None
-            return station.instrument.response(channel.channel, time_ns, hz)
+            is_known = station.instrument.at(channel.channel, time_ns).has_sensitivity
+            return station.instrument.response(channel.channel, time_ns, hz) if is_known else None
 
         sites = tuple(site for station in network.every_station.values() for site in _sites_of(network.code, station))
         own, theirs = cls(sites, network.location, responses), [n for each in network.neighbours for n in each.networks]

@@ -47,6 +47,7 @@ class Audit:
     sent: list[Sent]
     undescribed: list[Undescribed]
     unlike: list[Unlike]
+    channels: set[tuple[str, str]]  # the station and channel codes in the archive
 
     @property
     def is_sound(self) -> bool:
@@ -76,7 +77,7 @@ class Audit:
                 f"where the file has {_named(each.stated)}"
                 for each in self.unlike
             ),
-        ] or ["All of the archive has a response."]
+        ] or ["The file's epochs cover all of the archive."]
 
 
 def audit(network: Network, folder: Path) -> Audit:
@@ -103,11 +104,10 @@ def audit(network: Network, folder: Path) -> Audit:
         for (channel, rate), spans in missing.items()
         for span in merged(spans, DAY)
     ]
-    return Audit(sent, undescribed, unlike)
+    return Audit(sent, undescribed, unlike, {(day.channel.station, day.channel.channel) for day in days})
 
 
 def _described(network: Network) -> _Described:
-    """As the StationXML has it."""
     spans: _Described = defaultdict(lambda: defaultdict(list))
     for name, station in network.every_station.items():
         for channel, location, epoch, _ in described_channels(station):

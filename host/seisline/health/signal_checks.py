@@ -86,7 +86,8 @@ class SignalChecks:
         equipment = station.instrument.at(code, channel.start_ns)
         speed = rms / equipment.sensitivity * 1e9
         if equipment.sensor.unit == "m/s" and speed > limits.noisy_nm_s * margin(Kind.NOISY):
-            wrong[Kind.NOISY] = f"is noisy: {speed:,.0f} nm/s rms, above {limits.noisy_nm_s:,.0f}"
+            scale, unit = (1.0, "nm/s") if equipment.has_sensitivity else (rms / speed, "counts")
+            wrong[Kind.NOISY] = f"is noisy: {speed * scale:,.0f} {unit} rms, above {limits.noisy_nm_s * scale:,.0f}"
         most = station.layout.code.limit * limits.offset_percent / 100
         if abs(mean) > most * margin(Kind.OFFSET):
             wrong[Kind.OFFSET] = f"has an offset of {mean:+,.0f} counts, beyond {most:,.0f}"

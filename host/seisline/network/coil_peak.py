@@ -22,7 +22,7 @@ def clips_its_calibration(station: Station) -> bool:
         now = station.instrument.epochs[channel.code][-1].equipment
         for _, signal in station.calibrations:
             peak = _peak_velocity(now.sensor, signal, station.layout.rate) * now.coil_current_ma / 1000
-            if peak * now.sensitivity > full_scale:
+            if now.has_sensitivity and peak * now.sensitivity > full_scale:
                 return True
     return False
 

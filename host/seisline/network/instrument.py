@@ -11,7 +11,7 @@ from seisline.network.converters import CONVERTERS
 from seisline.network.instrument_parts import OTHER_SENSORS, SENSORS, Equipment, Filter, Mounting, Sensor, Spectrum
 from seisline.network.mounting import read_mountings
 from seisline.network.poles import read_shape
-from seisline.network.sensitivity import FIRST, OTHER, SAME, STATING_KEYS, with_sensitivity
+from seisline.network.sensitivity import STATING_KEYS, with_sensitivity
 from seisline.network.sensor_files import SensorFiles
 from seisline.network.table import Table
 from seisline.utc import format_time
@@ -40,7 +40,7 @@ class Instrument:
         return next((epoch for epoch in reversed(epochs) if epoch.start_ns <= time_ns), epochs[0]).equipment
 
     def response(self, channel: str, time_ns: int, frequencies_hz: ArrayLike) -> Spectrum:
-        """Counts per m/s of ground velocity, also for an accelerometer. Other sensors keep their own unit."""
+        """Counts per m/s, also for an accelerometer; other sensors keep their unit. See `has_sensitivity`."""
         equipment = self.at(channel, time_ns)
         response = equipment.response(frequencies_hz)
         if equipment.sensor.unit == "m/s**2":
@@ -62,7 +62,7 @@ class InstrumentReader:
     ) -> None:
         self._layout, self._channels, self._files, self._usual_fir = layout, channels, files, usual_fir
         usual = {channel: _usual(layout, channel, usual_fir) for channel in channels}
-        self._epochs = {code: [Epoch(*first, each)] for code, each in self._amended(usual, station, FIRST).items()}
+        self._epochs = {code: [Epoch(*first, each)] for code, each in self._amended(usual, station).items()}
 
     def finish(self) -> Instrument:
         epochs = {code: tuple(history) for code, history in self._epochs.items() if history}
@@ -83,8 +83,7 @@ class InstrumentReader:
                 table.refuse("start", f"must be before the station's end, {format_time(last.end_ns)}")
         end_ns = last.end_ns
         carried = {channel: self._carried(layout, channel) for channel in ((only,) if only else channels)}
-        board = OTHER if layout.profile != self._layout.profile else SAME
-        amended = self._amended(carried, table, board, named=bool(only))
+        amended = self._amended(carried, table, new_board=layout.profile != self._layout.profile, named=bool(only))
         for channel in changed:
             history = self._epochs[channel.code]
             history[-1:] = [history[-1]._replace(end_ns=start_ns)] if start_ns > history[-1].start_ns else []
@@ -113,15 +112,25 @@ class InstrumentReader:
         if is_same_board:
             return replace(before, rate=channel.rate)
         board = {name: getattr(usual, name) for name in _OF_THE_BOARD}
-        board["sensitivity"] = (usual if before.sensitivity_is_usual else before).sensitivity
+        board["sensitivity"] = (before if before.has_sensitivity else usual).sensitivity
         return replace(before, mounting=before.mounting._replace(board_serial=""), **board)
 
     def _amended(
-        self, before: dict[Channel, Equipment], table: Table, board: str, *, named: bool = False
+        self, before: dict[Channel, Equipment], table: Table, *, new_board: bool = False, named: bool = False
     ) -> dict[str, Equipment]:
         mountings = read_mountings(table, {channel: each.mounting for channel, each in before.items()}, named=named)
+        # The sensor's keys are for the seismometers, or else for the only kind of sensor that there is.
+        is_sole = len(set(map(_kind, before))) == 1 and not table.given("sensor", "sensor_file")
         return {
-            channel.code: _amend(each, table, self._files, board, mountings[channel], named=named)
+            channel.code: _amend(
+                each,
+                table,
+                self._files,
+                mountings[channel],
+                new_board,
+                named,
+                named or is_sole or each.sensor.unit == "m/s",
+            )
             for channel, each in before.items()
         }
 
@@ -143,17 +152,21 @@ def _usual(layout: Layout, channel: Channel, fir: bool) -> Equipment:
     if not channel.is_seismometer:
         sensor = OTHER_SENSORS.get(channel.code[1], OTHER_SENSORS[""])
     hires = layout.profile == "hires"
-    return Equipment(sensor, lowpass, rate, sinc=hires, fir=hires and fir, sensitivity=1e9 if hires else 1e8)
+    return Equipment(
+        sensor, lowpass, rate, sinc=hires, fir=hires and fir, sensitivity=1e9 if hires else 1e8, has_sensitivity=False
+    )
 
 
 def _amend(
-    before: Equipment, table: Table, files: SensorFiles, board: str, mounting: Mounting, *, named: bool
+    before: Equipment,
+    table: Table,
+    files: SensorFiles,
+    mounting: Mounting,
+    new_board: bool,
+    named: bool,
+    is_meant: bool,
 ) -> Equipment:
-    """The equipment with the table's keys applied. A long-period filter changes only if its channel is named.
-
-    So do the sensor, sensitivity and polarity of a channel that is not a seismometer's.
-    """
-    is_meant = named or before.sensor.unit == "m/s"
+    """The equipment with the table's keys applied. A long-period filter changes only if its channel is named."""
     polarity = table.choice("polarity", None, ("normal", "reversed"))
     sensor = _amend_sensor(before.sensor if is_meant else SENSORS["s-13"], table, files)
     current_ma = table.number(
@@ -168,7 +181,7 @@ def _amend(
     )
     if is_meant:
         after = replace(after, sensor=sensor, polarity={None: before.polarity, "normal": 1, "reversed": -1}[polarity])
-    return with_sensitivity(before, after, table, board, is_meant=is_meant)
+    return with_sensitivity(before, after, table, new_board=new_board, is_meant=is_meant)
 
 
 def _amend_converter(before: Equipment, table: Table, named: bool) -> Equipment:

@@ -38,11 +38,11 @@ class Sensor:
     damping: float
     mass_kg: float
     motor_constant: float  # of the calibration coil, N/A
-    generator_constant: float  # V/(m/s); it only divides the gain between the stages of StationXML
+    generator_constant: float  # volts for each of its units
     own: PolesZeros | None = None  # the user's poles and zeros, which replace frequency and damping
-    usual_coil_ma: float = field(default=1.0, repr=False)  # a current that does not clip
-    unit: str = field(default="m/s", repr=False)  # of what it measures; only a seismometer has a mass and a coil
-    has_constant: bool = field(default=True, repr=False)  # False if `generator_constant` is only a stand-in
+    usual_coil_ma: float = 1.0  # a current that does not clip
+    unit: str = "m/s"  # of what it measures; only a seismometer has a mass and a coil
+    has_constant: bool = True  # False if `generator_constant` is only a stand-in
 
     @property
     def shape(self) -> PolesZeros:
@@ -84,7 +84,7 @@ class Filter:
     order: int
     ripple_db: float = 0.5
     highpass_hz: float = 0.0  # a one-pole coupling stage; 0 for none
-    rc_hz: tuple[float, ...] = field(default=(), repr=False)  # further one-pole low-passes
+    rc_hz: tuple[float, ...] = ()  # further one-pole low-passes
 
     @property
     def shape(self) -> PolesZeros:
@@ -133,10 +133,7 @@ class Mounting(NamedTuple):
 
 @dataclass(frozen=True)
 class Equipment:
-    """Everything between the ground and one channel's counts.
-
-    Stored calibration alarms hold a checksum of its `repr`, so the fields that release 1 lacked stay out of that.
-    """
+    """Everything between the ground and one channel's counts."""
 
     sensor: Sensor
     filter: Filter
@@ -145,13 +142,13 @@ class Equipment:
     sensitivity: float  # counts per m/s in the flat band, at the highest gain
     coil_current_ma: float = 1.0
     polarity: int = 1  # -1: upward, northward or eastward motion gives negative counts
-    coil_current_stated: bool = field(default=False, repr=False)  # if not, it follows the sensor's preset
-    converter: str = field(default=USUAL_CONVERTER, repr=False)  # this and the next two matter only with `sinc`
-    converter_gain: int = field(default=1, repr=False)
-    fir: bool = field(default=False, repr=False)
-    mounting: Mounting = field(default=Mounting(), repr=False)
-    sensitivity_is_usual: bool = field(default=True, repr=False)  # the profile's, since the file says nothing of it
-    caveat: str = field(default="", repr=False, compare=False)  # what the user should know of `sensitivity`
+    coil_current_stated: bool = False  # if not, it follows the sensor's preset
+    converter: str = USUAL_CONVERTER  # this and the next two matter only with `sinc`
+    converter_gain: int = 1
+    fir: bool = False
+    mounting: Mounting = field(default_factory=Mounting)
+    # If not, `sensitivity` is only a scale for simulations and for comparing the channel with its own past.
+    has_sensitivity: bool = True
 
     @property
     def decimation(self) -> Decimation | None:

@@ -11,7 +11,7 @@ from seisline.network.copies import RELEASE, copy_text, without_login
 from seisline.network.detection import Detection, read_detection, read_station_triggers
 from seisline.network.history import is_closed, read_history, read_position, read_speed_and_delay
 from seisline.network.location import read_corrections, read_location
-from seisline.network.model import DIAL_IN_MARK, Concentrator, Line, Link, Network, Station
+from seisline.network.model import DIAL_IN_MARK, Concentrator, Credit, Line, Link, Network, Station
 from seisline.network.neighbours import read_neighbours
 from seisline.network.port_names import port_mistake
 from seisline.network.receiver_settings import read_receiver_settings
@@ -64,6 +64,7 @@ def parse_network(
     concentrator_tables = _named(root, "concentrators", r"\w[\w-]{0,31}", "1 to 32 letters, digits, '_' or '-'")
     station_tables = _named(root, "stations", r"[A-Za-z0-9]{1,5}", "1 to 5 letters or digits")
     description = root.text("description", "")
+    credit = _credit(root)
     receiver = read_receiver_settings(root.table("receiver"))
     detection = read_detection(root)
     location = read_location(root)
@@ -90,6 +91,7 @@ def parse_network(
     network = Network(
         code=code,
         description=description,
+        credit=credit,
         lines={name: _line(name, table, check_ports) for name, table in line_tables.items()},
         concentrators=concentrators,
         stations=every,
@@ -114,6 +116,13 @@ def parse_network(
     check_loads(network, tables)
     root.source.stop_if_wrong()
     return replace(network, text=copy_text(values, files.read, release))
+
+
+def _credit(root: Table) -> Credit:
+    doi = re.sub(r"(?i)^(doi:\s*|(https?://)?(dx\.)?doi\.org/)", "", root.text("doi", ""))
+    if doi and not re.fullmatch(r"10\.[0-9.]+/\S+", doi):
+        root.refuse("doi", f'{doi!r} is not a DOI, such as "10.7914/SN/XX"')
+    return Credit(root.text("operator", ""), root.text("licence", "", 5000), doi)
 
 
 def _give_each_caller_a_line(network: Network) -> None:

@@ -169,10 +169,19 @@ def _claims(node: Node) -> set[tuple[object, ...]]:
     return claims
 
 
+class Credit(NamedTuple):
+    """What data centres ask of a network. Each is empty unless the file gives it."""
+
+    operator: str
+    licence: str
+    doi: str
+
+
 @dataclass(frozen=True)
 class Network:
     code: str
     description: str
+    credit: Credit
     lines: dict[str, Line]
     concentrators: dict[str, Concentrator]
     stations: dict[str, Station]  # those that have a place in the wiring

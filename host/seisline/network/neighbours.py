@@ -35,6 +35,10 @@ class NeighbourChannel(NamedTuple):
     site: str
 
     @property
+    def has_sensitivity(self) -> bool:
+        return self.sensitivity != 1
+
+    @property
     def unit(self) -> str:
         """Of its input, by SEED's instrument code."""
         code = self.codes[3][1]

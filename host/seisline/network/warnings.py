@@ -1,11 +1,13 @@
 """What is allowed in a network file, but probably not meant."""
 
+import math
 import time
 from collections import defaultdict
+from collections.abc import Collection, Container, Mapping
 
 from seisline.errors import few
 from seisline.network.budget import AMPLE_USUAL_LOAD, usable, usual_load
-from seisline.network.channels import bands_for, channels_of
+from seisline.network.channels import bands_for
 from seisline.network.coil_peak import clips_its_calibration
 from seisline.network.model import DIAL_IN_MARK, Network, Station
 from seisline.network.mounting import orientation
@@ -14,7 +16,8 @@ from seisline.utc import format_time
 _BROADBAND_HZ = 0.1
 
 
-def warnings_of(network: Network) -> list[str]:
+def warnings_of(network: Network, archived: Container[tuple[str, str]] = ()) -> list[str]:
+    """`archived` are the station and channel codes that an archive already has, which keep their names."""
     nodes = network.nodes.values()
     fed = {name.partition(DIAL_IN_MARK)[0] for name in network.node_on_line} | network.node_on_line.keys()
     by_link = {hop.name for each in network.stations.values() if each.clock != "gnss" for hop in network.path(each)}
@@ -51,27 +54,33 @@ def warnings_of(network: Network) -> list[str]:
     }
     for name, station in network.stations.items():
         for code, advice in _band_advice(station).items():
-            lists.setdefault(advice, []).append(f"{name}.{code}")
+            if (name, code) not in archived:
+                lists.setdefault(advice, []).append(f"{name}.{code}")
     return _told(lists) + metadata_warnings(network)
 
 
 def sensitivity_warnings(network: Network) -> list[str]:
-    """Where the sensitivity is not one that the file states, or not what release 1 took it to be."""
-    lists: dict[str, list[str]] = {}
+    lists: dict[str, dict[str, None]] = defaultdict(dict)
     for name, station in network.every_station.items():
         for code, epochs in station.instrument.epochs.items():
-            told = ""
-            for start_ns, _, equipment in epochs:
-                if equipment.caveat not in ("", told):
-                    since = f"from {format_time(start_ns)[:19]}Z, " if start_ns else ""
-                    lists.setdefault(since + equipment.caveat, []).append(f"{name}.{code}")
-                told = equipment.caveat
+            unknown = [each for each in epochs if not each.equipment.has_sensitivity]
+            for start_ns, _, equipment in unknown[:1]:
+                since = f" from {format_time(start_ns)[:19]}Z" if start_ns > station.service[0] else ""
+                advice = "`sensitivity`, or `sensor` and `counts_per_volt`"
+                if (unit := equipment.sensor.unit) != "m/s":
+                    advice = f"`sensitivity`, in counts for 1 {unit}, in an epoch that names the channel"
+                lists[f"no sensitivity{since}, so no response and no ML: state {advice}"][f"{name}.{code}"] = None
     return _told(lists)
 
 
 def metadata_warnings(network: Network) -> list[str]:
     lists: dict[str, dict[str, None]] = defaultdict(dict)
     for name, station in network.every_station.items():
+        for position in (epoch.position for epoch in station.epochs):
+            if not position.is_known:
+                lists["no latitude and longitude, so it is left out of StationXML and of locations"][name] = None
+            elif position.elevation is None:
+                lists["no elevation, so StationXML and locations take it to be at sea level"][name] = None
         for code, epochs in station.instrument.epochs.items():
             for before, (_, _, now) in zip((None, *epochs), epochs, strict=False):
                 if code[1] in "HLMN" and None in orientation(code, now.mounting):
@@ -82,26 +91,26 @@ def metadata_warnings(network: Network) -> list[str]:
                         "its rate was lowered to under twice its filter's corner, so higher tones fold into the band"
                     )
                     lists[cause][f"{name}.{code}"] = None
-    return _told({cause: list(names) for cause, names in lists.items()}) + sensitivity_warnings(network)
+    return _told(lists) + sensitivity_warnings(network)
 
 
-def _told(lists: dict[str, list[str]]) -> list[str]:
-    return [f"{few(names, 5)}: {cause}" for cause, names in lists.items() if names]
+def _told(lists: Mapping[str, Collection[str]]) -> list[str]:
+    return [f"{few(list(names), 5)}: {cause}" for cause, names in lists.items() if names]
 
 
 def _band_advice(station: Station) -> dict[str, str]:
-    """By code. The names that Seisline gives by itself are those of release 1, and are left alone."""
-    usual = {channel.code for channel in channels_of(station.layout)}
+    """By code."""
     advice = {}
-    for channel in (channel for channel in station.channels if channel.code not in usual):
+    for channel in station.channels:
         bands, sensor = bands_for(channel.rate), station.instrument.epochs[channel.code][-1].equipment.sensor
         why = ""
-        if len(bands) > 1 and channel.is_seismometer and sensor.own is None:
-            is_broadband = sensor.natural_frequency_hz <= _BROADBAND_HZ
+        if len(bands) > 1 and channel.is_seismometer:
+            is_broadband = min(map(abs, sensor.shape.poles), default=0) / math.tau <= _BROADBAND_HZ
             bands, why = (
                 bands[is_broadband],
                 f" from a sensor whose corner is {'10 s or more' if is_broadband else 'under 10 s'}",
             )
         if channel.code[0] not in bands:
-            advice[channel.code] = f"SEED's band code for {channel.rate} samples a second{why} is {' or '.join(bands)}"
+            rule = f"SEED's band code for {channel.rate} samples a second{why} is {' or '.join(bands)}"
+            advice[channel.code] = f"{rule}: give `codes`, unless the channel is already archived"
     return advice

@@ -2,6 +2,8 @@
 
 import io
 import math
+from collections.abc import Container, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from obspy import UTCDateTime
 from obspy.core import inventory as fdsn
 
 from seisline import __version__
+from seisline.data.miniseed import read_spans
 from seisline.network.channels import HEALTH_LOCATION
 from seisline.network.converters import Weights
 from seisline.network.described import DescribedChannel, described_channels
@@ -17,28 +20,72 @@ from seisline.network.instrument_parts import Equipment, PolesZeros
 from seisline.network.model import NEVER_NS, Concentrator, Network, Position, Station
 from seisline.network.mounting import orientation
 from seisline.serve.text import printable
+from seisline.utc import MINUTE
 
 # The real sinc3 has 3070 coefficients. One that decimates by 4 has 10, and differs by 0.03 % at most.
 _SINC_FACTOR = 4
 
 
-def station_xml(network: Network) -> bytes:
+def station_xml(network: Network, first_ns: Mapping[str, int] | None = None) -> bytes:
     document = io.BytesIO()
-    build_inventory(network).write(document, format="STATIONXML")
+    build_inventory(network, first_ns or {}).write(document, format="STATIONXML")
     return document.getvalue()
 
 
-def is_unplaced(station: Station) -> bool:
-    return not all(epoch.position.is_known for epoch in station.epochs)
+def first_data(network: Network, archive: Path, known: Container[str] = ()) -> dict[str, int]:
+    """The minute of the first archived sample of each node that states no start."""
+    dated = {name for name, station in network.every_station.items() if station.service[0]}
+    found = {}
+    for name, code in station_codes(network).items():
+        for year in () if name in dated or name in known else sorted(archive.glob("[12]???")):
+            days = list(year.glob(f"{network.code}/{code}/*.D/[!.]*.D.{year.name}.???"))
+            first_day = min((path.suffix for path in days), default="")
+            spans = [span for path in days if path.suffix == first_day for span in read_spans(path.read_bytes())]
+            if spans:
+                found[name] = min(spans)[0] // MINUTE * MINUTE
+                break
+    return found
 
 
-def build_inventory(network: Network) -> Any:
-    codes = station_codes(network)
-    stations = [_station(network, each, *stay) for each in network.every_station.values() for stay in each.stays()]
-    stations += [_concentrator(network, each, codes[name]) for name, each in network.concentrators.items()]
-    description = printable(network.description) or None
-    described = fdsn.Network(network.code, stations, description=description, start_date=_time(network.start_ns))
+def build_inventory(network: Network, first_ns: Mapping[str, int]) -> Any:
+    """A node with no position is left out, since the schema cannot say that it is unknown."""
+    stations = [
+        _dated(_station(network, each, *stay), first_ns.get(name))
+        for name, each in network.every_station.items()
+        for stay in each.stays()
+        if stay[2].is_known
+    ]
+    starts = [each.service[0] or first_ns.get(name) for name, each in network.every_station.items()]
+    start_ns, codes = min(filter(None, (*starts, *first_ns.values())), default=None), station_codes(network)
+    stations += [
+        _dated(_concentrator(network, each, codes[name]), start_ns)
+        for name, each in network.concentrators.items()
+        if each.position.is_known
+    ]
+    operator, licence, doi = map(printable, network.credit)
+    described = fdsn.Network(
+        network.code,
+        stations,
+        description=printable(network.description) or None,
+        start_date=_time(start_ns),
+        operators=[fdsn.Operator(operator)] if operator else [],
+        comments=[fdsn.Comment(licence, subject="Licence")] if licence else [],
+        identifiers=[f"DOI:{doi}"] if doi else [],
+    )
     return inventory_of([described])
+
+
+def responses_of(network: Network, station: Station) -> Any:
+    """An inventory for its responses alone, wherever the station stands."""
+    described = _dated(_station(network, station, 0, NEVER_NS, Position(0, 0, 0)), 1)  # ObsPy's PPSD needs dates
+    return inventory_of([fdsn.Network(network.code, [described])])
+
+
+def _dated(station: Any, first_ns: int | None) -> Any:
+    for epoch in (station, *station) if first_ns else ():
+        if epoch.start_date is None and (epoch.end_date is None or first_ns < epoch.end_date.ns):
+            epoch.start_date = _time(first_ns)
+    return station
 
 
 def inventory_of(networks: list[Any]) -> Any:
@@ -46,7 +93,7 @@ def inventory_of(networks: list[Any]) -> Any:
 
 
 def _time(time_ns: int | None) -> Any:
-    return None if time_ns in (None, NEVER_NS) else UTCDateTime(ns=time_ns)
+    return None if time_ns in (None, 0, NEVER_NS) else UTCDateTime(ns=time_ns)
 
 
 def _place(position: Position, depth: float = 0.0) -> dict[str, float]:
@@ -63,7 +110,9 @@ def _site(code: str, name: str, position: Position, span: tuple[int, int], chann
         site=fdsn.Site(name),
         start_date=_time(span[0]),
         end_date=_time(span[1]),
-        comments=[] if position.is_known else [fdsn.Comment("The network file gives no position: 0 stands in for it.")],
+        comments=[fdsn.Comment("Its elevation is not known: 0 stands in for it.")]
+        if position.elevation is None
+        else [],
     )
 
 
@@ -119,13 +168,10 @@ def _channel(described: DescribedChannel, position: Position) -> Any:
         sample_rate=equipment.rate,
         start_date=_time(described.epoch.start_ns),
         end_date=_time(described.epoch.end_ns),
-        description="The samples as taken"
-        if described.location == channel.location
-        else f"The samples of location {channel.location or '--'}, resampled to the UTC grid",
         calibration_units="A",
         sensor=_equipment(equipment.sensor.description, mounting.sensor_serial),
         data_logger=_equipment(f"Seisline outstation, profile {described.profile}", mounting.board_serial),
-        response=_response(equipment),
+        response=_response(equipment) if equipment.has_sensitivity else None,
     )
 
 

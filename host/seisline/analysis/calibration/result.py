@@ -57,6 +57,10 @@ class Result:
         return float(abs(equipment.response(self.record.sine_hz))) if self.record.sine_hz else equipment.sensitivity
 
     @property
+    def stated_sensitivity(self) -> float | None:
+        return self.nominal_sensitivity if self.record.equipment.has_sensitivity else None
+
+    @property
     def sensitivity(self) -> Figure | None:
         if self.gain is None or not self.record.absolute:
             return None
@@ -86,7 +90,7 @@ class Result:
         figures = {
             "natural_frequency_hz": (self.frequency_hz, corner and corner.frequency_hz),
             "damping": (self.damping, corner and corner.damping),
-            "sensitivity": (self.sensitivity, self.nominal_sensitivity),
+            "sensitivity": (self.sensitivity, self.stated_sensitivity),
         }
         if self.record.kind == "sine":
             document |= {"sine_hz": _short(self.record.sine_hz), "offset_counts": self.offset_counts}

@@ -25,7 +25,8 @@ class Verdict:
         if result.gain is None:
             return
         gain = Figure(abs(result.gain.value), result.gain.uncertainty)
-        if gain.value + gain.uncertainty < _NO_RESPONSE:
+        is_stated = result.record.equipment.has_sensitivity  # if not, any answer that stands out of the noise will do
+        if gain.value + gain.uncertainty < _NO_RESPONSE and (is_stated or gain.value <= gain.uncertainty):
             self.faults[Kind.NO_RESPONSE] = f"does not answer the {result.record.kind}: the sensor or its coil is dead"
             self.certain = True
             return
@@ -38,7 +39,7 @@ class Verdict:
                 )
             else:
                 self.passed.add(Kind.POLARITY)
-        percent = gain.scaled(100)
+        percent = gain.scaled(100) if is_stated else Figure(100, 0)
         if result.record.kind == "sine":
             name = f"sensitivity at {result.record.sine_hz:g} Hz"
             self._check(Kind.SINE_GAIN, name, percent, 100, tolerances.sensitivity_percent, " %")

@@ -32,7 +32,7 @@ def figure_rows(result: Result, *, described: bool) -> list[tuple[str, str, str 
     figures = [
         ("Natural frequency", result.frequency_hz, corner and corner.frequency_hz, " Hz"),
         ("Damping", result.damping, corner and corner.damping, ""),
-        ("Sensitivity", result.sensitivity, result.nominal_sensitivity, " counts per m/s"),
+        ("Sensitivity", result.sensitivity, result.stated_sensitivity, " counts per m/s"),
         ("Distortion", result.distortion_percent, None, " %"),
         ("Phase error", result.phase_deg if described else None, None, "°"),
     ]

@@ -83,7 +83,7 @@ def trends(survey: Survey, channel: ChannelId) -> bytes:
                 "polarity" in entry["faults"],
             )
             for time_ns, entry in entries
-            if entry.get(name)
+            if entry.get(name) and entry[name]["nominal"]
         ]
         if rows:
             days, values, uncertainties, nominal, reversed_ = np.array(rows).T

@@ -2,6 +2,7 @@
 
 import copy
 import io
+import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ from seisline.serve.fdsn.parameters import (
     is_in_region,
 )
 from seisline.serve.stationxml import inventory_of
+from seisline.utc import DAY
 
 PARAMETERS = (
     *TIMES,
@@ -156,6 +158,8 @@ def _place(node: Any) -> tuple[float, float, float]:
 
 
 def _times(epoch: Any) -> tuple[str, str]:
-    """Readers need a start. An end in the year 2599 is written as it is."""
+    """Readers need a start, so one with no data yet is given today. An end in the year 2599 is written as it is."""
     start, end = epoch.start_date, epoch.end_date
-    return text_time(0 if start is None else start.ns), "" if end is None else text_time(end.ns)
+    return text_time(time.time_ns() // DAY * DAY if start is None else start.ns), "" if end is None else text_time(
+        end.ns
+    )

@@ -23,7 +23,7 @@ from seisline.errors import InputError
 from seisline.network.location import DEEPEST_KM
 from seisline.serve.folder_view import FolderView
 from seisline.serve.web.editing import check_editor, forbid_frames
-from seisline.serve.web.records import View, record_section
+from seisline.serve.web.records import View, record_section, waveforms_of
 from seisline.serve.web.replies import json_reply
 from seisline.utc import SECOND, format_time, parse_time
 
@@ -148,7 +148,9 @@ class EventRoutes:
         with self._working:
             path = folder.automatic_file(WAVEFORMS)
             path = path if path.exists() else folder.path / WAVEFORMS
-            return json_reply(record_section(event, path, self._setup_of(folder), view))
+            return json_reply(
+                record_section(event, waveforms_of(self._out.root, event, path), self._setup_of(folder), view)
+            )
 
     def _locate(self, name: str) -> Response:
         """A trial: nothing is saved."""

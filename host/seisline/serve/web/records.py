@@ -10,14 +10,17 @@ import numpy as np
 from seisline.analysis.filters import band_pass, fits
 from seisline.analysis.paths import Paths
 from seisline.analysis.travel_times import P, S
+from seisline.data.catalogue import archived_waveforms
 from seisline.data.event import Event
 from seisline.data.miniseed import unpack_file
 from seisline.data.series import Series
 from seisline.data.sites import Setup
+from seisline.network.detection import MOST_POST_S, MOST_WINDOW_S
 from seisline.utc import SECOND
 
 STATIONS_A_PAGE = 20
 _FULL_SCALE = 1000
+_LONGEST_S = MOST_WINDOW_S + MOST_POST_S  # people edit `event.json`
 
 
 @dataclass(frozen=True)
@@ -38,9 +41,16 @@ def _channels(path: Path, changed_ns: int) -> list[Series]:
     return unpack_file(path.read_bytes())
 
 
-def record_section(event: Event, path: Path, setup: Setup, view: View) -> dict[str, Any]:
+def waveforms_of(out: Path, event: Event, path: Path) -> list[Series]:
+    """From its copy at `path`, or from the archive if that has gone to make room."""
+    if path.is_file():
+        return _channels(path, path.stat().st_mtime_ns)
+    return archived_waveforms(out, event.start_ns, min(event.end_ns, event.start_ns + _LONGEST_S * SECOND))
+
+
+def record_section(event: Event, channels: list[Series], setup: Setup, view: View) -> dict[str, Any]:
     stations: dict[tuple[str, str], list[Series]] = {}
-    for series in _channels(path, path.stat().st_mtime_ns) if path.is_file() else ():
+    for series in channels:
         stations.setdefault(series.id[:2], []).append(series)
     facts = {station: _facts(event, own[0], setup) for station, own in stations.items()}
 

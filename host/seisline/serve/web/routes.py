@@ -116,14 +116,14 @@ class Routes:
             for segment in archived_segments(self._out.archive, channel, start_ns, end_ns):
                 if math.isclose(segment.rate, equipment.rate, rel_tol=0.01):
                     spectrogram.add(segment.samples, segment.firsts, segment.starts_ns)
-        decibels = np.round(spectrogram.decibels() - 20 * math.log10(equipment.sensitivity))
+        decibels = np.round(spectrogram.decibels() - 20 * math.log10(_scale(equipment)[0]))
         return json_reply(
             {
                 "channel": f"{channel.station}.{channel.channel}",
                 "start": format_time(start_ns),
                 "step_s": step_ns / SECOND,
                 "step_hz": spectrogram.step_hz,
-                "unit": _unit(equipment),
+                "unit": _scale(equipment)[1],
                 "columns": [None if np.isnan(column[0]) else column.astype(int).tolist() for column in decibels],
             }
         )
@@ -156,12 +156,16 @@ class Routes:
             "start": format_time(envelope.start_ns),
             "step_s": envelope.step_ns / SECOND,
             "rate": equipment.rate,
-            "sensitivity": equipment.sensitivity,
-            "unit": _unit(equipment),
+            "sensitivity": _scale(equipment)[0],
+            "unit": _scale(equipment)[1],
             "low": low.tolist(),
             "high": high.tolist(),
         }
 
 
-def _unit(equipment: Equipment | NeighbourChannel) -> str:
-    return (equipment.sensor if isinstance(equipment, Equipment) else equipment).unit.replace("**2", "²")
+def _scale(equipment: Equipment | NeighbourChannel) -> tuple[float, str]:
+    """Counts for each unit, and that unit."""
+    if not equipment.has_sensitivity:
+        return 1.0, "counts"
+    unit = (equipment.sensor if isinstance(equipment, Equipment) else equipment).unit
+    return equipment.sensitivity, unit.replace("**2", "²")

@@ -18,6 +18,7 @@ function row(entry) {
   // The verdict on a weak pulse is that on its stack, so those are the figures to show.
   const { natural_frequency_hz: frequency, damping, sensitivity, polarity } = entry.stack ?? entry;
   const [faults, [word, style]] = [entry.faults ?? {}, verdict(entry)];
+  const gainForm = sensitivity?.nominal ? [1, " %", 100 / sensitivity.nominal] : [2, " counts per µm/s", 1e-6];
   const remarks = [entry.cause, ...Object.values(faults), entry.stack && `a stack of ${entry.stack.pulses} pulses`];
   return html("tr", { "data-key": `${entry.time} ${entry.channel}` },
     html("td", {}, dateTime(entry.time)),
@@ -26,7 +27,7 @@ function row(entry) {
     html("td", {}, entry.sine_hz ? `sine, ${entry.sine_hz} Hz` : entry.signal),
     figure(frequency, faults["natural-frequency"], frequency?.value < 0.1 ? 5 : 3, " Hz"),
     figure(damping, faults.damping, 3, ""),
-    figure(sensitivity, faults.sensitivity ?? faults["sine-gain"] ?? faults["no-response"], 1, " %", 100 / sensitivity?.nominal),
+    figure(sensitivity, faults.sensitivity ?? faults["sine-gain"] ?? faults["no-response"], ...gainForm),
     html("td", { class: faults.polarity ? "warn" : "" }, polarity ?? "–"),
     html("td", {}, remarks.filter(Boolean).join("; ")));
 }

@@ -101,6 +101,6 @@ export function duration(seconds) {
 
 export function amplitude(value, unit) {
   const rounded = Number(value.toPrecision(2));
-  const [factor, prefix] = rounded < 1e-6 ? [1e9, "n"] : rounded < 1e-3 ? [1e6, "µ"] : rounded < 1 ? [1e3, "m"] : [1, ""];
+  const [factor, prefix] = unit === "counts" ? [1, ""] : rounded < 1e-6 ? [1e9, "n"] : rounded < 1e-3 ? [1e6, "µ"] : rounded < 1 ? [1e3, "m"] : [1, ""];
   return `${Number((rounded * factor).toPrecision(2))} ${prefix}${unit}`;
 }

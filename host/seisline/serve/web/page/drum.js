@@ -3,12 +3,12 @@
 import { amplitude, clockTime } from "./dom.js";
 import { label, measure, prepare, rule, stroke } from "./pen.js";
 
-const SCALES = [1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3].flatMap((decade) => [1, 2, 5].map((step) => +(decade * step).toPrecision(1)));
+const SCALES = Array.from({ length: 17 }, (_, power) => [1, 2, 5].map((step) => Number(`${step}e${power - 9}`))).flat();
 const CLIP_LINES = 3;
 const LEFT = 38;
 
 export const HOUR_CHOICES = [1, 3, 6, 12, 24].map((value) => [value, `${value} h`]);
-export const SCALE_CHOICES = [["auto", "auto scale"], ...SCALES.map((value) => [value, amplitude(value, "m/s")])];
+export const SCALE_CHOICES = [["auto", "auto scale"], ...SCALES.filter((value) => value < 0.01).map((value) => [value, amplitude(value, "m/s")])];
 
 // Returns its caption.
 export function drawDrum(canvas, envelope, chosenScale, height) {
@@ -25,7 +25,7 @@ export function drawDrum(canvas, envelope, chosenScale, height) {
   }
   const size = measure(envelope);
   const quiet = size && (SCALES.find((value) => value >= (6 * size.usual) / envelope.sensitivity) ?? SCALES.at(-1));
-  const scale = chosenScale === "auto" ? quiet : Number(chosenScale);
+  const scale = chosenScale === "auto" || envelope.unit === "counts" ? quiet : Number(chosenScale);
   for (let line = 0; line < lines; line++) {
     const [time, y] = [Date.parse(envelope.start) + line * lineSeconds * 1000, (line + CLIP_LINES) * row];
     // Colours and labels follow the time, so they stay with their line as the drum turns.
