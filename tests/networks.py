@@ -11,8 +11,8 @@ from click.testing import CliRunner
 from seisline.app.simulation import Simulation
 from seisline.cli.main import cli
 from seisline.data.miniseed import split_records, unpack
-from seisline.network.load import parse_network
 from seisline.recorder.capture import Arrival, CaptureReader, capture_files
+from seisline.settings.load import parse_network
 from seisline.sim.scenario import Scenario
 from seisline_fw.wire.frame import BODY, MOST_BYTES, seal
 from seisline_fw.wire.port import Sender

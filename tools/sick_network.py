@@ -15,9 +15,9 @@ from seisline.app.simulation import Simulation
 from seisline.data.miniseed import pack_file
 from seisline.data.sites import Setup
 from seisline.files import write_whole
-from seisline.network.examples import example_text
-from seisline.network.load import parse_network
-from seisline.network.model import Station
+from seisline.settings.examples import example_text
+from seisline.settings.load import parse_network
+from seisline.settings.model import Station
 from seisline.sim.placed import Source, placed_records
 from seisline.sim.scenario import Condition, Outage, Scenario
 from seisline.utc import SECOND, parse_time

@@ -10,7 +10,7 @@ import math
 
 from seisline.data.status import NodeStatus, Status
 from seisline.errors import few
-from seisline.network.model import Network, Node, Station
+from seisline.settings.model import Network, Node, Station
 from seisline.utc import SECOND, format_time
 
 UP, SILENT, CUT_OFF, UNHEARD = "up", "silent", "cut off", "unheard"

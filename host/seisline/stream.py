@@ -7,7 +7,7 @@ from seisline.data.miniseed import Record
 from seisline.data.series import Block, ChannelId, Series
 from seisline.data.status import Status
 from seisline.faults import Fault
-from seisline.network.model import Network
+from seisline.settings.model import Network
 
 SILENCE = "silence"  # a kind of notice: `start_ns`, and `end_ns` or None while it lasts
 SILENCE_RETOLD_S = 86_400  # while it lasts, so that a reader need look back no further

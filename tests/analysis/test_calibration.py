@@ -8,8 +8,8 @@ import pytest
 from health import rig
 from seisline.analysis.calibration.analyse import analyse
 from seisline.analysis.calibration.verdict import Verdict
-from seisline.network.calibrations import coil_signal
-from seisline.network.tolerances import Tolerances
+from seisline.settings.calibrations import coil_signal
+from seisline.settings.tolerances import Tolerances
 
 NOMINAL = rig.equipment_of()
 SEQUENCE = coil_signal("sequence", 60)

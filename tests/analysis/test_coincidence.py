@@ -4,7 +4,7 @@ from events.quakes import START, seconds
 from seisline.analysis.coincidence import Coincidence
 from seisline.analysis.trigger import Trigger
 from seisline.data.series import ChannelId
-from seisline.network.detection import Detection
+from seisline.settings.detection import Detection
 from seisline.utc import SECOND
 
 

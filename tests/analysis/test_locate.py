@@ -15,7 +15,7 @@ from seisline.analysis.quality import quality_letter
 from seisline.analysis.travel_times import P, S, TravelTimes
 from seisline.data.origin import Origin
 from seisline.data.sites import Setup, Site
-from seisline.network.location import IASP91_CRUST, Corrections, Layer
+from seisline.settings.location import IASP91_CRUST, Corrections, Layer
 from seisline.utc import SECOND
 
 SETUP, TRUTH = six_stations(), origin_at(10)

@@ -13,9 +13,9 @@ from seisline.data.series import ChannelId, gather
 from seisline.data.sites import Setup
 from seisline.data.station_files import read_stations
 from seisline.data.waveforms import blocks_of
-from seisline.network.load import parse_network
-from seisline.network.location import Corrections, Formula
-from seisline.serve.stationxml import station_xml
+from seisline.instrument.stationxml import station_xml
+from seisline.settings.load import parse_network
+from seisline.settings.location import Corrections, Formula
 from seisline.utc import SECOND
 
 

@@ -10,7 +10,7 @@ from scipy import signal
 from events.quakes import RATE, blocks, calibration, ground, real_noise, seconds
 from seisline.analysis.trigger import ChannelTrigger
 from seisline.data.series import Flag
-from seisline.network.detection import TriggerSettings
+from seisline.settings.detection import TriggerSettings
 
 
 def triggers(stream, **changes):

@@ -15,8 +15,8 @@ import numpy as np
 
 from firmware.rig import Converter
 from networks import noise, records, table
-from seisline.network.board_config import board_config
-from seisline.network.load import parse_network
+from seisline.settings.board_config import board_config
+from seisline.settings.load import parse_network
 from seisline.sim.front_end import SimulatedFrontEnd
 from seisline_fw.node import make_outstation
 from seisline_fw.wire.reports import Start

@@ -14,13 +14,13 @@ from app.stations import SPAN, Run, archived_ticks, now_us, wait_for
 from firmware.rig import Converter
 from networks import on_the_line, seisline, soak, table
 from seisline.frames import FrameLine
-from seisline.network.board_config import board_config
-from seisline.network.keys import load_keys
-from seisline.network.load import load_network, parse_network
 from seisline.receive.recorder_link import caller_of
 from seisline.recorder import dial_in
 from seisline.recorder.clock import steady_ns
 from seisline.recorder.dial_in import DialIn
+from seisline.settings.board_config import board_config
+from seisline.settings.keys import load_keys
+from seisline.settings.load import load_network, parse_network
 from seisline_fw.node import make_concentrator, make_outstation
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire.reports import Start

@@ -24,9 +24,9 @@ from seisline.app.pipeline import in_one_process
 from seisline.app.service import Service
 from seisline.app.supervisor import recording
 from seisline.data.series import Flag
-from seisline.network.keys import load_keys
-from seisline.network.load import load_network
 from seisline.serve.ring import Ring
+from seisline.settings.keys import load_keys
+from seisline.settings.load import load_network
 from seisline.sim.scenario import Outage
 from seisline_fw.wire import frame as wire
 from serve.serving import free_port

@@ -23,10 +23,10 @@ from seisline.app.pipeline import in_one_process
 from seisline.app.service import Service
 from seisline.app.supervisor import recording
 from seisline.field import build
-from seisline.network.keys import load_keys
-from seisline.network.load import load_network
 from seisline.receive.recorder_link import RecorderLink
 from seisline.recorder.capture import Arrival, CaptureReader, capture_files
+from seisline.settings.keys import load_keys
+from seisline.settings.load import load_network
 
 SOAK = [pytest.mark.soak, pytest.mark.timeout(3600)]
 NO_EVENTS = table("detection", enabled=False)

@@ -16,9 +16,9 @@ from micropython.filtering import decimate
 from scipy import signal
 
 from seisline.field.boards import load_board
-from seisline.network.load import load_network
-from seisline.network.warnings import warnings_of
-from seisline.serve.stationxml import station_xml
+from seisline.instrument.stationxml import station_xml
+from seisline.settings.load import load_network
+from seisline.settings.warnings import warnings_of
 
 # Each chip's modulator rate, its sinc's order and length, and the length of the mean after it: from the data sheets.
 CHIPS = {"pico_24bit": (1_638_400, 3, 1024, 1), "pico_modules": (1_920_000, 5, 64, 15)}

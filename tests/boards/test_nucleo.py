@@ -12,8 +12,8 @@ import seisline_fw
 from boards import chips
 from seisline.field.boards import load_board
 from seisline.frames import FrameLine, rows
-from seisline.network.board_config import board_config
-from seisline.network.load import parse_network
+from seisline.settings.board_config import board_config
+from seisline.settings.load import parse_network
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import messages
 from seisline_fw.wire.unpacking import unpack

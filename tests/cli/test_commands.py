@@ -10,7 +10,7 @@ from events.quakes import FOUR_STATIONS, list_events, network_text, real_noise
 from events.test_recordings import LIKE_OBSPY, STATIONS, assert_like_obspy
 from networks import START, direct, noise, run, save_input, seisline, share_right, two_levels
 from seisline.cli.main import COMMANDS
-from seisline.network.examples import EXAMPLES
+from seisline.settings.examples import EXAMPLES
 from seisline.sim.recordings import shipped_earthquakes
 from seisline.sim.scenario import Outage, Reboot
 

@@ -16,8 +16,8 @@ from seisline.data.event import Pick
 from seisline.data.origin import Origin
 from seisline.data.series import Block, ChannelId
 from seisline.data.sites import Setup, Site
-from seisline.network.load import parse_network
-from seisline.network.location import LocationSettings
+from seisline.settings.load import parse_network
+from seisline.settings.location import LocationSettings
 from seisline.sim.placed import Source, placed_records
 from seisline.utc import SECOND, parse_time
 

@@ -19,8 +19,8 @@ from seisline.events import writer
 from seisline.events.detector import EventDetector
 from seisline.events.room import COPIES
 from seisline.files import write_whole
-from seisline.network.load import parse_network
 from seisline.serve.web.records import waveforms_of
+from seisline.settings.load import parse_network
 from seisline.utc import SECOND
 
 A = ground(200, (60, 3000), seed=1)

@@ -8,7 +8,7 @@ from events.quakes import SHARED, exact_picks, list_events, miss_km, origin_at, 
 from seisline.data.hypo71 import read_cards, summary_line
 from seisline.data.origin import Origin
 from seisline.errors import InputError
-from seisline.network.load import parse_network
+from seisline.settings.load import parse_network
 from seisline.utc import format_time, parse_time
 
 SETUP = six_stations()

@@ -4,8 +4,8 @@ from math import floor
 
 from networks import direct
 from seisline.frames import FrameLine
-from seisline.network.board_config import board_config
-from seisline.network.load import parse_network
+from seisline.settings.board_config import board_config
+from seisline.settings.load import parse_network
 from seisline_fw.node import make_outstation
 from seisline_fw.outstation.gain import FrontEnd
 from seisline_fw.wire.reports import Start

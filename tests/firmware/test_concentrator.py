@@ -4,8 +4,8 @@ import pytest
 
 from networks import on_the_line, two_levels
 from seisline.frames import FrameLine, rows
-from seisline.network.board_config import board_config
-from seisline.network.load import parse_network
+from seisline.settings.board_config import board_config
+from seisline.settings.load import parse_network
 from seisline_fw.node import make_concentrator
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import messages

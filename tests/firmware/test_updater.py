@@ -12,8 +12,8 @@ from networks import direct, on_the_line
 from seisline.field.boards import bench_board
 from seisline.field.build import ABOUT, build_release, write_build
 from seisline.field.package import make_package
-from seisline.network.load import parse_network
 from seisline.receive.downlink.orders import sign
+from seisline.settings.load import parse_network
 from seisline_fw.outstation.sampler import Sampler
 from seisline_fw.update import loader
 from seisline_fw.update.releases import prepare_updates

@@ -17,8 +17,8 @@ from seisline.cli.main import cli
 from seisline.data.miniseed import pack
 from seisline.data.series import Block, ChannelId, Flag
 from seisline.data.status import LineStatus, NodeStatus, Status
-from seisline.network.calibrations import coil_signal
-from seisline.network.load import parse_network
+from seisline.settings.calibrations import coil_signal
+from seisline.settings.load import parse_network
 from seisline.sim.sensor import coil_to_counts
 from seisline.store.archive import Archive, add_to_batch
 from seisline.utc import SECOND, format_time, parse_time

@@ -19,7 +19,7 @@ from seisline.data.status import Alarm, Status
 from seisline.errors import InputError
 from seisline.files import write_json
 from seisline.health.alerts.alerter import Alerter
-from seisline.network.load import load_network, parse_network
+from seisline.settings.load import load_network, parse_network
 from seisline.utc import SECOND, format_time
 from serve.serving import free_port
 

@@ -10,8 +10,8 @@ from scipy import signal
 
 from health import rig
 from seisline.health.calibration import order
-from seisline.network.calibrations import CoilSignal, coil_signal
-from seisline.network.load import load_network
+from seisline.settings.calibrations import CoilSignal, coil_signal
+from seisline.settings.load import load_network
 from seisline.store import commands
 from seisline.store.folder_lock import lock_folder
 from seisline.utc import SECOND, format_time

@@ -23,8 +23,8 @@ from seisline.health.alarm_log import move_checkpoint, read_past
 from seisline.health.calibration.stack import kept_pulses, stack_pulses
 from seisline.health.calibration.watch import _basis
 from seisline.health.monitor import HealthMonitor
-from seisline.network.calibrations import coil_signal
-from seisline.network.load import parse_network
+from seisline.settings.calibrations import coil_signal
+from seisline.settings.load import parse_network
 from seisline.store.state import read_note, write_note
 from seisline.stream import LiveSamples, Notice, Telemetry
 from seisline.utc import DAY, SECOND, format_time

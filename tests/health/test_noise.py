@@ -10,7 +10,7 @@ from health import rig
 from health.rig import START, run
 from seisline.data.levels import append_level, read_levels
 from seisline.health.monitor import HealthMonitor
-from seisline.network.load import parse_network
+from seisline.settings.load import parse_network
 from seisline.utc import DAY, HOUR, SECOND, format_time
 
 LEVEL_DB = -110

@@ -14,8 +14,8 @@ from seisline.data.series import ChannelId
 from seisline.faults import Fault
 from seisline.health import spans
 from seisline.health.monitor import HealthMonitor
-from seisline.network.calibrations import coil_signal
-from seisline.network.load import parse_network
+from seisline.settings.calibrations import coil_signal
+from seisline.settings.load import parse_network
 from seisline.sim.scenario import Command, Condition, Outage, Scenario
 from seisline.store.journal import Journal
 from seisline.stream import Notice

@@ -4,7 +4,7 @@ import pytest
 
 from health import rig
 from seisline.health.monitor import HealthMonitor
-from seisline.network.load import parse_network
+from seisline.settings.load import parse_network
 from seisline.stream import Telemetry
 from seisline.utc import SECOND
 

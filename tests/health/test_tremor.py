@@ -14,7 +14,7 @@ from seisline.data.levels import append_level, read_levels
 from seisline.data.series import ChannelId, Flag
 from seisline.errors import InputError
 from seisline.health.monitor import HealthMonitor
-from seisline.network.load import parse_network
+from seisline.settings.load import parse_network
 from seisline.utc import DAY, MINUTE, SECOND
 
 BAND = (1.0, 4.0)

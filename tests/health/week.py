@@ -7,7 +7,7 @@ import numpy as np
 from health import rig
 from seisline.data.series import ChannelId
 from seisline.health.monitor import HealthMonitor
-from seisline.network.load import parse_network
+from seisline.settings.load import parse_network
 from seisline.stream import Telemetry
 from seisline.utc import SECOND
 

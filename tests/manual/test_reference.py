@@ -10,8 +10,8 @@ from tools.manual_pages import PAGES, blocks, page_named, prose
 
 from seisline.cli.main import COMMANDS, cli
 from seisline.errors import InputError
-from seisline.network.load import parse_network
-from seisline.network.table import Table
+from seisline.settings.load import parse_network
+from seisline.settings.table import Table
 
 EVERY_TABLE = """
 [lines.a]

@@ -8,10 +8,10 @@ import numpy as np
 from micropython.interpreter import run
 
 from seisline.frames import FrameLine
-from seisline.network.board_config import board_config
-from seisline.network.load import parse_network
 from seisline.receive.boots.bodies import Body, decode
 from seisline.receive.lines.words import WordLine
+from seisline.settings.board_config import board_config
+from seisline.settings.load import parse_network
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import messages, signature, stuffing
 from seisline_fw.wire.codes import MARK1, MARK2

@@ -7,7 +7,7 @@ from micropython.interpreter import micropython, run
 from micropython.scenarios import body_of, network_of, on_line
 
 from protocol import decoder
-from seisline.network.board_config import board_config
+from seisline.settings.board_config import board_config
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import messages
 from seisline_fw.wire.unpacking import unpack

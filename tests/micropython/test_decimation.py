@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from micropython.filtering import FIRST_US, decimate, stamps
 
-from seisline.network.converters import decimation_of
+from seisline.instrument.converters import decimation_of
 
 RAIL = 1 << 23
 FILTERS = {16: decimation_of("ads131m04", True, 100), 20: decimation_of("ads1256", True, 100)}

@@ -8,7 +8,7 @@ from networks import direct
 from seisline.field import build
 from seisline.field.boards import load_board
 from seisline.field.package import make_package
-from seisline.network.load import parse_network
+from seisline.settings.load import parse_network
 
 
 @pytest.mark.parametrize("cuts", [25, pytest.param(1000, marks=[pytest.mark.soak, pytest.mark.timeout(3600)])])

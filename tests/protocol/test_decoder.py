@@ -6,9 +6,9 @@ import pytest
 from firmware.rig import Converter
 from networks import direct
 from protocol import decoder
-from seisline.network.board_config import board_config
-from seisline.network.budget import least_baud
-from seisline.network.load import parse_network
+from seisline.settings.board_config import board_config
+from seisline.settings.budget import least_baud
+from seisline.settings.load import parse_network
 from seisline_fw.node import make_outstation
 from seisline_fw.wire.layouts import LAYOUTS, layout_for
 from seisline_fw.wire.reports import Start

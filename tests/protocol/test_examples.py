@@ -10,7 +10,7 @@ from networks import on_the_line
 from protocol import decoder
 from protocol.page import EXAMPLES, example_bytes, numbers, table
 from seisline.frames import parse, rows, unstuff
-from seisline.network.budget import frames_worst_case, least_baud
+from seisline.settings.budget import frames_worst_case, least_baud
 from seisline_fw.concentrator.repacker import Repacker
 from seisline_fw.wire import codes, messages
 from seisline_fw.wire import frame as wire

@@ -4,11 +4,11 @@ import numpy as np
 
 from networks import direct, on_the_line, records
 from seisline.data.series import Flag
-from seisline.network.load import parse_network
 from seisline.receive.receiver import Receiver, Schedule
 from seisline.recorder.capture import Arrival, Settings
 from seisline.recorder.clock import ClockReading
 from seisline.recorder.stamper import Stamper
+from seisline.settings.load import parse_network
 from seisline.utc import SECOND, parse_time
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire.layouts import LAYOUTS

@@ -5,12 +5,12 @@ import pytest
 from networks import direct, on_the_line
 from receive.listening import DAY_S, WRAP_S, Host, census, frame_of
 from seisline.frames import unstuff
-from seisline.network.load import parse_network
 from seisline.ranges import Ranges
 from seisline.receive.downlink.orders import encode_rows
 from seisline.recorder.capture import CardFrame
 from seisline.serve.ring import Ring
 from seisline.serve.ring_feed import RingFeed
+from seisline.settings.load import parse_network
 from seisline.stream import Listener
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire.messages import RANGE_FIELDS

@@ -12,13 +12,13 @@ from networks import START, direct, noise, on_the_line, run, share_right, soak, 
 from seisline.app.pipeline import Pipeline
 from seisline.errors import InputError
 from seisline.frames import FrameLine, unstuff
-from seisline.network.board_config import board_config
-from seisline.network.load import parse_network
 from seisline.receive.downlink.dispatcher import Dispatcher
 from seisline.receive.receiver import Receiver, Schedule
 from seisline.recorder.capture import Arrival, CaptureReader, Settings, capture_files
 from seisline.recorder.clock import ClockReading
 from seisline.recorder.downlinks import Downlinks
+from seisline.settings.board_config import board_config
+from seisline.settings.load import parse_network
 from seisline.utc import SECOND
 from seisline_fw.node import make_concentrator
 from seisline_fw.wire import frame as wire

@@ -12,10 +12,10 @@ from seisline.app.outlets import Outlets
 from seisline.app.pipeline import _Log, open_pipeline
 from seisline.events.detector import EventDetector
 from seisline.health.monitor import HealthMonitor
-from seisline.network.load import parse_network
 from seisline.receive.receiver import Schedule
 from seisline.serve.page_feed import PageFeed
 from seisline.serve.ring_feed import RingFeed
+from seisline.settings.load import parse_network
 from seisline.store.journal import Journal
 from seisline.stream import Listener
 

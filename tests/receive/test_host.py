@@ -13,10 +13,10 @@ from seisline.app.rebuild import Captures, decode
 from seisline.data.sds import read_archive
 from seisline.data.series import ChannelId
 from seisline.frames import FrameLine
-from seisline.network.load import parse_network
 from seisline.receive.receiver import Receiver, Schedule
 from seisline.recorder.capture import Arrival, CaptureReader, CaptureWriter, Settings, capture_files
 from seisline.recorder.clock import ClockReading
+from seisline.settings.load import parse_network
 from seisline.sim.scenario import Reroute
 from seisline.store.archive import Archive
 from seisline.store.ledger import Ledger

@@ -19,11 +19,11 @@ from networks import direct, seisline, table
 from seisline.data.catalogue import list_events
 from seisline.errors import InputError
 from seisline.events.detector import EventDetector
-from seisline.network.load import load_network, parse_network
 from seisline.receive.neighbours import intake
 from seisline.receive.neighbours.stage import Neighbours
 from seisline.serve.ring import Ring
 from seisline.serve.seedlink import SeedLinkServer
+from seisline.settings.load import load_network, parse_network
 from seisline.store.archive import Archive, add_to_batch
 from serve.serving import (
     START,

@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 from networks import START, direct, noise, on_the_line
 from seisline.data.miniseed import unpack
 from seisline.data.series import ChannelId, Series
-from seisline.network.load import parse_network
 from seisline.ranges import Ranges
 from seisline.recorder.stamper import Stamper
 from seisline.serve.ring import Ring
 from seisline.serve.ring_feed import RingFeed
+from seisline.settings.load import parse_network
 from seisline.stream import LiveSamples
 from seisline.utc import SECOND
 from seisline_fw.wire.port import Inlet

@@ -2,11 +2,11 @@
 
 from networks import direct, noise, records, run, two_levels
 from receive.listening import Host, census
-from seisline.network.load import parse_network
 from seisline.receive.downlink.dispatcher import Dispatcher
 from seisline.receive.receiver import Receiver, Schedule
 from seisline.recorder.capture import CaptureReader, capture_files
 from seisline.recorder.downlinks import Downlinks
+from seisline.settings.load import parse_network
 from seisline.sim.scenario import Reroute
 from seisline_fw.wire import messages
 

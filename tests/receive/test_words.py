@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from networks import direct, noise, placed, run, two_levels
-from seisline.network.load import parse_network
 from seisline.receive.lines.words import WordLine
+from seisline.settings.load import parse_network
 from seisline.sim.scenario import Outage
 from seisline_fw.wire.words import id_word, put_word, sample_word
 

@@ -17,10 +17,10 @@ from seisline.data.event import describe, event_id
 from seisline.data.miniseed import Record
 from seisline.data.series import ChannelId
 from seisline.data.status import LineStatus, NodeStatus, Status
-from seisline.network.load import parse_network
 from seisline.serve.address import listen
 from seisline.serve.folder_view import FolderView
 from seisline.serve.web import WebServer
+from seisline.settings.load import parse_network
 
 START = obspy.UTCDateTime(2024, 3, 5, 12)
 NOW = START + 1200

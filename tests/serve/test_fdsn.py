@@ -19,7 +19,7 @@ from seisline.analysis.earthquakes import solved
 from seisline.data.event import Earthquake
 from seisline.data.origin import Magnitude
 from seisline.files import write_whole
-from seisline.serve.stationxml import build_inventory
+from seisline.instrument.stationxml import build_inventory
 from seisline.serve.web.server import MOST_FDSN_REQUESTS
 from serve.serving import START, recording, save_event, small_network, web_server, write_day_file
 

@@ -10,10 +10,10 @@ from seisline.data.miniseed import pack_file, unpack
 from seisline.data.sds import sds_path
 from seisline.data.series import Block, ChannelId
 from seisline.files import write_whole
-from seisline.network.load import parse_network
 from seisline.serve.ring import Ring
 from seisline.serve.ring_feed import RingFeed
 from seisline.serve.ring_health import HealthRecords
+from seisline.settings.load import parse_network
 from seisline.utc import SECOND
 
 

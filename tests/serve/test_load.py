@@ -29,10 +29,10 @@ def serve(folder):
     from seisline.data.miniseed import Record
     from seisline.data.series import Block, ChannelId
     from seisline.live import LiveFolder
-    from seisline.network.load import parse_network
     from seisline.serve.page_feed import PageFeed
     from seisline.serve.ring import Ring
     from seisline.serve.seedlink import SeedLinkServer
+    from seisline.settings.load import parse_network
     from serve.serving import loopback
 
     text = "".join(f'[lines.l{n}]\nport = "p{n}"\n[stations.S{n}]\nid = {n + 1}\nuplink = "l{n}"\n' for n in range(500))

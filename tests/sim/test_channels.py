@@ -5,8 +5,8 @@ import pytest
 
 from networks import direct, noise, run, seisline, share_right
 from seisline.errors import InputError
-from seisline.network.load import parse_network
-from seisline.network.warnings import warnings_of
+from seisline.settings.load import parse_network
+from seisline.settings.warnings import warnings_of
 from seisline.sim.scenario import Outage, Reboot
 from seisline_fw.wire.wrap import COUNTER_MODULUS
 from sim.rough import NO_EVENTS

@@ -20,8 +20,8 @@ from networks import (
     table,
 )
 from seisline.frames import FrameLine
-from seisline.network.load import parse_network
-from seisline.network.ride_out import ride_out_s
+from seisline.settings.load import parse_network
+from seisline.settings.ride_out import ride_out_s
 from seisline.sim.scenario import Outage, Reboot
 from seisline.stream import Listener
 from sim.rough import NO_EVENTS

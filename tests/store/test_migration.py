@@ -15,8 +15,8 @@ import pytest
 from app.stations import Run, wait_for
 from networks import START, day_files, noise, read, seisline, share_right, table
 from seisline.app.replay import CaptureFollower
-from seisline.network.load import load_network
 from seisline.receive.receiver import Receiver, Schedule
+from seisline.settings.load import load_network
 from seisline.store.journal import read_journal
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"

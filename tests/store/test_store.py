@@ -6,9 +6,9 @@ import pytest
 from networks import START, day_files, direct, noise, read, run, share_right, soak
 from seisline.app.replay import CaptureFollower
 from seisline.errors import InputError
-from seisline.network.load import parse_network
 from seisline.receive.receiver import Receiver, Schedule
 from seisline.recorder.capture import CaptureReader, capture_files
+from seisline.settings.load import parse_network
 from seisline.store.archive import Archive
 from seisline.store.ledger import Ledger
 from seisline.store.retention import apply_retention

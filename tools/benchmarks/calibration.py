@@ -13,8 +13,8 @@ from seisline.analysis.calibration.analyse import analyse
 from seisline.analysis.calibration.verdict import Verdict
 from seisline.data.series import ChannelId
 from seisline.health.monitor import HealthMonitor
-from seisline.network.load import parse_network
-from seisline.network.tolerances import Tolerances
+from seisline.settings.load import parse_network
+from seisline.settings.tolerances import Tolerances
 from seisline.utc import SECOND
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))

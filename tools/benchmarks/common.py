@@ -15,8 +15,8 @@ from pymseed import DataEncoding, MS3Record
 from seisline.app.simulation import Simulation
 from seisline.data.series import Counts
 from seisline.frames import Frame, FrameLine
-from seisline.network.load import parse_network
 from seisline.recorder.capture import Arrival, CaptureReader, capture_files
+from seisline.settings.load import parse_network
 from seisline.sim.recordings import shipped_earthquakes
 from seisline.sim.scenario import Scenario
 from seisline.utc import SECOND

@@ -5,8 +5,8 @@ from pathlib import Path
 from tools import release1
 from tools.benchmarks.common import cost_of_command, recordings, simulated, tiled
 
-from seisline.network.examples import example_text
-from seisline.network.load import parse_network
+from seisline.settings.examples import example_text
+from seisline.settings.load import parse_network
 
 SECONDS, ROUNDS = 10_800, 3
 

@@ -19,7 +19,7 @@ from seisline.data.event import Pick
 from seisline.data.series import Block, ChannelId, Series, gather
 from seisline.data.sites import Setup
 from seisline.events.detector import Detector
-from seisline.network.detection import Detection, TriggerSettings
+from seisline.settings.detection import Detection, TriggerSettings
 from seisline.utc import SECOND, parse_time
 
 SHIPPED = Path(obspy.__file__).parent / "signal/tests/data"

@@ -34,8 +34,8 @@ from seisline.data.sites import Setup, Site
 from seisline.data.station_files import read_model, read_stations
 from seisline.events.detector import Detector
 from seisline.events.from_picks import locate_files
-from seisline.network.detection import Detection, TriggerSettings
-from seisline.network.location import LocationSettings
+from seisline.settings.detection import Detection, TriggerSettings
+from seisline.settings.location import LocationSettings
 from seisline.sim.placed import LEAD_S, add_wave
 from seisline.utc import SECOND, parse_time
 

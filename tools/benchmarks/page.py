@@ -28,7 +28,7 @@ from seisline.data.miniseed import pack_file
 from seisline.data.sds import sds_path
 from seisline.data.series import Block, ChannelId
 from seisline.files import append_rows, write_whole
-from seisline.network.health_channels import CHANNELS
+from seisline.settings.health_channels import CHANNELS
 from seisline.utc import DAY, SECOND, format_time
 
 ROUNDS = 9

@@ -16,13 +16,13 @@ from seisline.data.miniseed import Record, pack
 from seisline.data.sds import sds_path
 from seisline.data.series import Block, ChannelId
 from seisline.files import write_whole
-from seisline.network.load import parse_network
 from seisline.receive.neighbours.stage import Neighbours
 from seisline.serve.address import listen
 from seisline.serve.folder_view import FolderView
 from seisline.serve.ring import Ring
 from seisline.serve.seedlink import SeedLinkServer
 from seisline.serve.web import WebServer
+from seisline.settings.load import parse_network
 from seisline.utc import DAY, SECOND, parse_time
 
 CHANNELS = [ChannelId("YY", f"N{number}", "00", f"SH{axis}") for number in range(20) for axis in "ZNE"]

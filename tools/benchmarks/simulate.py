@@ -4,7 +4,7 @@ from pathlib import Path
 
 from tools.benchmarks.common import cost_of_command, recordings, save_input, tiled
 
-from seisline.network.examples import example_text
+from seisline.settings.examples import example_text
 
 
 def measure(folder: Path) -> None:

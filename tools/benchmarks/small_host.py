@@ -11,7 +11,7 @@ from tools.benchmarks import run
 from tools.benchmarks.common import recordings, save_input, tiled, trunks
 
 from seisline.app.simulation import Simulation
-from seisline.network.load import parse_network
+from seisline.settings.load import parse_network
 from seisline.sim.scenario import Scenario
 
 DAYS, STATIONS = 3, int(os.environ.get("DAYS_STATIONS", 20))

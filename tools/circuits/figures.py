@@ -8,8 +8,8 @@ from obspy.signal.spectral_estimation import get_nhnm, get_nlnm
 from circuits import spice
 from circuits.spice import Values
 from seisline.field.boards import load_board
-from seisline.network.instrument_parts import Equipment
-from seisline.network.load import load_network
+from seisline.instrument.parts import Equipment
+from seisline.settings.load import load_network
 
 BAND_HZ = (1.0, 10.0)  # Peterson's models end at 10 Hz
 

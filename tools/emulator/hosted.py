@@ -7,7 +7,6 @@ from pathlib import Path
 
 from emulator.emulation import timed
 
-from seisline.network.model import Network
 from seisline.receive.downlink.dispatcher import Dispatcher
 from seisline.receive.downlink.updates import Updates
 from seisline.receive.receiver import Receiver, Schedule
@@ -16,6 +15,7 @@ from seisline.recorder.capture import Arrival, Settings
 from seisline.recorder.clock import ClockReading
 from seisline.recorder.downlinks import Downlinks
 from seisline.recorder.stamper import Stamper
+from seisline.settings.model import Network
 from seisline.utc import SECOND, parse_time
 
 START_NS = parse_time("2027-01-15")

@@ -9,7 +9,7 @@ import numpy as np
 from emulator.emulation import BOOTROM, CARD_DRIVER, IMAGE, Job, emulate, frames_in, make_card
 from emulator.surroundings import beacons, build_top_node, inputs_of, network_of, sky
 
-from seisline.network.model import Network, Station
+from seisline.settings.model import Network, Station
 
 SETTLED_S = 15  # by then a card has been listed
 SECONDS = 35  # long enough for a card to be flushed twice

@@ -10,9 +10,9 @@ from emulator.emulation import Timed, timed
 
 from seisline.field.boards import load_board
 from seisline.field.build import build_release, write_build
-from seisline.network.board_config import board_config, uart_baud
-from seisline.network.load import parse_network
-from seisline.network.model import Network, Station
+from seisline.settings.board_config import board_config, uart_baud
+from seisline.settings.load import parse_network
+from seisline.settings.model import Network, Station
 from seisline_fw.node import make_outstation
 from seisline_fw.outstation.gain import FrontEnd
 from seisline_fw.wire.frame import BEACON, BODY, MOST_BYTES, seal

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from seisline.analysis.filters import Floats, band_sections
-from seisline.network.detection import TriggerSettings
+from seisline.settings.detection import TriggerSettings
 
 
 class Rectifier:

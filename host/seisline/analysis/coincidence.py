@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from seisline.analysis.trigger import Trigger
 from seisline.data.event import event_id
-from seisline.network.detection import Detection
+from seisline.settings.detection import Detection
 from seisline.utc import DAY, SECOND
 
 LONE_TRIGGER_KEPT_NS = 3 * DAY  # how long backfill may take to bring the stations that confirm it

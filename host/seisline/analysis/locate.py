@@ -21,7 +21,7 @@ from seisline.analysis.travel_times import PHASES, Rays
 from seisline.data.event import UNUSED_WEIGHT, Pick
 from seisline.data.origin import CONFIDENCE_PERCENT, Arrival, Origin
 from seisline.data.sites import Setup, Site
-from seisline.network.location import LocationSettings
+from seisline.settings.location import LocationSettings
 from seisline.utc import SECOND
 
 LEAST_STATIONS = 3

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from seisline.analysis.filters import Floats
 from seisline.analysis.minutes import SETTLE_S, Minute
-from seisline.network.tremor import Band
+from seisline.settings.tremor import Band
 
 # From 1 Hz, since storms at sea raise everything below that for days.
 _OCTAVES = tuple((2.0**number, 2.0 ** (number + 1)) for number in range(5))

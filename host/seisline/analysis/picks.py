@@ -12,7 +12,7 @@ from seisline.analysis.flats import in_flats
 from seisline.analysis.onset import AHEAD_S, BANDS_HZ, SPREAD_FACTOR, Bands, Onset
 from seisline.data.event import Pick
 from seisline.data.series import UNKNOWN_ERROR_S, ChannelId, Flag, Series
-from seisline.network.detection import TriggerSettings
+from seisline.settings.detection import TriggerSettings
 from seisline.utc import SECOND
 
 LEAST_RISE = 1.8  # of an onset that is offered for association

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seisline.analysis.filters import Floats
-from seisline.network.location import Model
+from seisline.settings.location import Model
 
 Indices = NDArray[np.intp]
 P, S = 0, 1

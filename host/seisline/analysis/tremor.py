@@ -4,7 +4,7 @@ import numpy as np
 
 from seisline.analysis.filters import Floats, band_pass
 from seisline.analysis.minutes import SETTLE_S, Minute
-from seisline.network.tremor import Band
+from seisline.settings.tremor import Band
 
 _LEAST_PRESENT = 0.8  # of the minutes that a verdict is about
 _MARGIN = 0.8  # of the limit, which a station must get back under

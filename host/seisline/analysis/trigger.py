@@ -9,7 +9,7 @@ from seisline.analysis.averages import Average, Rectifier
 from seisline.analysis.filters import Floats
 from seisline.analysis.flats import FLAT, LIVE, FlatWatch
 from seisline.data.series import Block, ChannelId, Flag
-from seisline.network.detection import TriggerSettings
+from seisline.settings.detection import TriggerSettings
 from seisline.utc import SECOND
 
 READY_S = 8.0

@@ -7,9 +7,9 @@ from seisline.data.decimation import DecimationLog
 from seisline.data.folder import OutFolder, network_in
 from seisline.errors import InputError
 from seisline.faults import Fault, Kind
-from seisline.network.model import Network
 from seisline.receive.receiver import Receiver
 from seisline.recorder.capture import capture_files
+from seisline.settings.model import Network
 from seisline.utc import SECOND
 from seisline_fw.wire.wrap import COUNTER_MODULUS
 

@@ -10,7 +10,7 @@ from seisline.data.origin import Origin
 from seisline.data.sites import Setup
 from seisline.events.maps import draw_map
 from seisline.files import write_whole
-from seisline.network.model import Network
+from seisline.settings.model import Network
 from seisline.sim.placed import Source, placed_records
 from seisline.utc import SECOND, parse_time
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from seisline.app.pipeline import Pipeline
 from seisline.errors import InputError
 from seisline.health.roster import enrol
-from seisline.network.load import parse_copy
-from seisline.network.model import Network
+from seisline.settings.load import parse_copy
+from seisline.settings.model import Network
 
 
 def for_rebuild(network: Network) -> Network:

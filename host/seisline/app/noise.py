@@ -19,7 +19,7 @@ from seisline.data.sds import DayFile, day_files, read_archive, read_day_file
 from seisline.data.series import ChannelId, Flag, Series
 from seisline.errors import InputError
 from seisline.figures import FAINT, INK, tidy
-from seisline.network.model import Station
+from seisline.settings.model import Station
 from seisline.utc import DAY, SECOND, format_time
 
 _LENGTHS_S = (3600, 900, 300, 60)

@@ -13,12 +13,12 @@ from seisline.data.folder import OutFolder
 from seisline.data.geojson import Backdrop, read_geojson
 from seisline.errors import InputError
 from seisline.live import LiveFolder
-from seisline.network.model import Network
 from seisline.serve.address import Address, format_address, listen
 from seisline.serve.folder_view import FolderView
 from seisline.serve.page_feed import PageFeed
 from seisline.serve.ring import Ring, RingReader
 from seisline.serve.ring_feed import RingFeed
+from seisline.settings.model import Network
 from seisline.stream import Listener
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from seisline.data.series import ChannelId, gather
 from seisline.events.picture import draw_rows
 from seisline.figures import date_ticks, save
 from seisline.files import write_whole
-from seisline.network.model import Network
+from seisline.settings.model import Network
 from seisline.store.state import read_note
 from seisline.utc import DAY, SECOND
 

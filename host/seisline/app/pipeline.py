@@ -17,10 +17,10 @@ from seisline.faults import Fault, Kind
 from seisline.files import write_json, write_whole
 from seisline.health.monitor import HealthMonitor
 from seisline.live import LiveFolder
-from seisline.network.model import Network
-from seisline.network.neighbours import copy_name
 from seisline.receive.receiver import Receiver, Schedule
 from seisline.recorder.wiring import ClosedPorts
+from seisline.settings.model import Network
+from seisline.settings.neighbours import copy_name
 from seisline.store.folder_lock import lock_folder
 from seisline.store.journal import Journal
 from seisline.store.state import write_note

@@ -15,10 +15,10 @@ from seisline.data.sds import day_files
 from seisline.errors import InputError
 from seisline.files import write_json
 from seisline.frames import unstuff
-from seisline.network.model import Network
 from seisline.receive.receiver import Schedule
 from seisline.recorder.capture import CARD_PREFIX, CaptureReader, Settings, capture_files
 from seisline.recorder.clock import ClockReading
+from seisline.settings.model import Network
 from seisline.store.card_files import CardFiles
 from seisline.store.folder_lock import FolderInUse, lock_folder
 from seisline.store.merging import folder_around, merge_days

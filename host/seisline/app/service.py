@@ -28,9 +28,6 @@ from seisline.files import write_whole
 from seisline.health.alerts.alerter import Alerter
 from seisline.health.alerts.sender import load_senders
 from seisline.live import LiveFolder
-from seisline.network.keys import load_keys
-from seisline.network.load import load_network
-from seisline.network.model import Network
 from seisline.receive.downlink.dispatcher import Dispatcher
 from seisline.receive.downlink.updates import Updates
 from seisline.receive.neighbours.stage import Neighbours
@@ -38,6 +35,9 @@ from seisline.receive.receiver import Schedule
 from seisline.receive.recorder_link import RecorderLink
 from seisline.recorder.clock import steady_ns
 from seisline.recorder.storage import Progress
+from seisline.settings.keys import load_keys
+from seisline.settings.load import load_network
+from seisline.settings.model import Network
 from seisline.store.commands import claim_commands, reply
 from seisline.store.retention import apply_retention
 from seisline.store.update_plan import UpdateFiles

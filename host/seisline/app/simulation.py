@@ -9,9 +9,6 @@ from seisline.app.outlets import Outlets
 from seisline.app.pipeline import open_pipeline
 from seisline.data.folder import OutFolder
 from seisline.data.status import Status
-from seisline.network.budget import capacity
-from seisline.network.keys import new_keys
-from seisline.network.model import Network
 from seisline.receive.downlink.dispatcher import Dispatcher
 from seisline.receive.receiver import Schedule
 from seisline.receive.recorder_link import wiring_of
@@ -19,6 +16,9 @@ from seisline.recorder.capture import Arrival, CaptureWriter, Entry, Settings
 from seisline.recorder.clock import ClockReading
 from seisline.recorder.downlinks import Downlinks
 from seisline.recorder.stamper import Stamper
+from seisline.settings.budget import capacity
+from seisline.settings.keys import new_keys
+from seisline.settings.model import Network
 from seisline.sim.scenario import Command, Scenario
 from seisline.sim.timing_check import TimingCheck
 from seisline.sim.truth import Spread

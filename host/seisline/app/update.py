@@ -13,9 +13,9 @@ from seisline.errors import InputError
 from seisline.field.boards import BENCH, Board, bench_board, load_board, shipped_boards
 from seisline.field.build import ABOUT, build_release
 from seisline.field.package import Package, make_package
-from seisline.network.budget import update_rate
-from seisline.network.load import load_network
-from seisline.network.model import Network, Node
+from seisline.settings.budget import update_rate
+from seisline.settings.load import load_network
+from seisline.settings.model import Network, Node
 from seisline.store.folder_lock import is_locked
 from seisline.store.update_plan import Change, Plan, Progress, UpdateFiles
 from seisline_fw import VERSION

@@ -8,7 +8,7 @@ from seisline.cli.shared.options import example, json_option, network_argument
 from seisline.cli.shared.output import print_json
 from seisline.errors import InputError, few
 from seisline.health.alerts.sender import Sender
-from seisline.network.load import load_network
+from seisline.settings.load import load_network
 
 
 @click.command(epilog=example("alert network.toml"))

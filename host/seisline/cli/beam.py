@@ -17,7 +17,7 @@ from seisline.events.beams.fixed import MOST_BEAMS, Direction, write_fixed_beams
 from seisline.events.beams.measure import LEAST_SENSORS, Request, measure, report_of
 from seisline.events.beams.plots import write_files
 from seisline.events.beams.sensors import Sensors
-from seisline.network.load import load_network
+from seisline.settings.load import load_network
 from seisline.utc import SECOND, parse_time
 
 _SECONDS = Number(0.01, 1e9)

@@ -12,7 +12,7 @@ from seisline.cli.shared.outlet_options import outlet_options
 from seisline.cli.shared.output import print_json, print_table
 from seisline.cli.shared.progress import progress_of
 from seisline.errors import InputError
-from seisline.network.load import load_network
+from seisline.settings.load import load_network
 
 
 @click.command(epilog=example("bench network.toml --out bench --duration 60"))

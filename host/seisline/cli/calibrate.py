@@ -22,9 +22,9 @@ from seisline.health.calibration.describe import figure_rows, heading
 from seisline.health.calibration.order import NotCalibrated, order_calibration
 from seisline.health.calibration.outcome import conclude
 from seisline.health.calibration.plot import plot_relative
-from seisline.network.calibrations import SIGNALS, CoilSignal, coil_signal
-from seisline.network.load import load_network
-from seisline.network.model import Station
+from seisline.settings.calibrations import SIGNALS, CoilSignal, coil_signal
+from seisline.settings.load import load_network
+from seisline.settings.model import Station
 from seisline.utc import parse_time, to_datetime
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]

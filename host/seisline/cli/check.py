@@ -8,11 +8,11 @@ import click
 
 from seisline.cli.shared.options import PATH, example, json_option, network_argument
 from seisline.cli.shared.output import print_json, print_table
-from seisline.network.budget import capacity, needed, usable, usual_load, worst_case
-from seisline.network.load import load_network
-from seisline.network.model import Network, Node, Station
-from seisline.network.ride_out import ride_out_s
-from seisline.network.warnings import warnings_of
+from seisline.settings.budget import capacity, needed, usable, usual_load, worst_case
+from seisline.settings.load import load_network
+from seisline.settings.model import Network, Node, Station
+from seisline.settings.ride_out import ride_out_s
+from seisline.settings.warnings import warnings_of
 
 if TYPE_CHECKING:
     from seisline.health.audit import Audit

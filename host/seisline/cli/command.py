@@ -9,9 +9,9 @@ from seisline.cli.shared.options import PATH, Number, example, json_option
 from seisline.cli.shared.output import print_json
 from seisline.data.folder import network_in
 from seisline.errors import InputError
-from seisline.network.calibrations import SIGNALS, coil_signal
-from seisline.network.model import Station
 from seisline.receive.filing.assembly import gains_of
+from seisline.settings.calibrations import SIGNALS, coil_signal
+from seisline.settings.model import Station
 from seisline.store.commands import send_command
 from seisline_fw.wire import messages
 

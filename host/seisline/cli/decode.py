@@ -10,7 +10,7 @@ from seisline.cli.shared.options import PATH, example, json_option, network_argu
 from seisline.cli.shared.output import print_json, warn_of_sensitivities
 from seisline.cli.shared.progress import progress_of
 from seisline.cli.shared.summaries import print_received
-from seisline.network.load import load_network
+from seisline.settings.load import load_network
 
 
 @click.command(epilog=example("decode network.toml data/capture --out rebuilt"))

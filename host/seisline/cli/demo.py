@@ -22,9 +22,9 @@ from seisline.data.catalogue import list_events
 from seisline.data.folder import OutFolder
 from seisline.errors import InputError
 from seisline.files import write_whole
-from seisline.network.examples import example_text
-from seisline.network.load import parse_network
 from seisline.serve.address import parse_address
+from seisline.settings.examples import example_text
+from seisline.settings.load import parse_network
 from seisline.sim.scenario import Scenario
 from seisline.utc import SECOND
 

@@ -16,8 +16,8 @@ from seisline.data.sites import Setup
 from seisline.errors import few
 from seisline.events.detect_inp import read_detect_inp
 from seisline.events.offline import detect
-from seisline.network.load import load_network
-from seisline.network.model import Network
+from seisline.settings.load import load_network
+from seisline.settings.model import Network
 
 
 @click.command(epilog=example("detect day.mseed --stations stations.xml --out quakes"))

@@ -11,7 +11,7 @@ from seisline.cli.shared.output import print_json
 from seisline.cli.shared.release import board_option, node_argument, prepare
 from seisline.field.flash import Mismatch, check_target, install
 from seisline.field.repl import BoardLost, open_repl
-from seisline.network.model import Station
+from seisline.settings.model import Station
 
 
 @click.command(epilog=example("flash network.toml STA1 --board pico_12bit --port /dev/ttyACM0"))

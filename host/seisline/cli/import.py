@@ -7,7 +7,7 @@ import click
 from seisline.app.rebuild import import_card
 from seisline.cli.shared.options import PATH, example, json_option, network_argument, out_option
 from seisline.cli.shared.output import print_json
-from seisline.network.load import load_network
+from seisline.settings.load import load_network
 
 
 @click.command(epilog=example("import network.toml /media/card --out data"))

@@ -9,7 +9,7 @@ import click
 from seisline.app.systemd import unit_text
 from seisline.cli.shared.options import PATH, example
 from seisline.errors import InputError
-from seisline.network.examples import EXAMPLES, example_text
+from seisline.settings.examples import EXAMPLES, example_text
 
 _BY_ID = Path("/dev/serial/by-id")
 _EXAMPLE_PORT = '"/dev/serial/by-id/usb-YOUR_ADAPTER-if00-port0"'
@@ -38,7 +38,7 @@ def command(file: Path, name: str | None, service: bool) -> None:
 
 
 def _network_text(name: str | None) -> str:
-    template = resources.files("seisline.network").joinpath("template.toml")
+    template = resources.files("seisline.settings").joinpath("template.toml")
     text = example_text(name) if name else template.read_text(encoding="utf-8")
     if ports := sorted(_BY_ID.glob("*")):
         others = "".join(f"\n# port = {json.dumps(str(port))}" for port in ports[1:])

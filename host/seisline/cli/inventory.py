@@ -8,8 +8,8 @@ from seisline.cli.shared.options import PATH, example, json_option, network_argu
 from seisline.cli.shared.output import print_json
 from seisline.errors import InputError, few
 from seisline.files import write_whole
-from seisline.network.load import load_network
-from seisline.network.warnings import metadata_warnings
+from seisline.settings.load import load_network
+from seisline.settings.warnings import metadata_warnings
 
 
 @click.command(epilog=example("inventory network.toml --out network.xml"))
@@ -26,7 +26,7 @@ def command(network_file: Path, out: Path, archive: Path | None, as_json: bool) 
         raise InputError(f"--out {out}: this is the network file, or not a regular file")
     from seisline.data.folder import archive_in, as_run
     from seisline.health.audit import audit
-    from seisline.serve.stationxml import first_data, station_xml
+    from seisline.instrument.stationxml import first_data, station_xml
 
     found = audit(network, archive) if archive else None
     first_ns = first_data(network, archive_in(archive)) if archive else {}

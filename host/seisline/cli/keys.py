@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 from seisline.cli.shared.options import example, keys_option, network_argument
-from seisline.network.keys import add_keys, keys_path
-from seisline.network.load import load_network
+from seisline.settings.keys import add_keys, keys_path
+from seisline.settings.load import load_network
 
 
 @click.command(epilog=example("keys network.toml"))

@@ -14,8 +14,8 @@ from seisline.data.folder import OutFolder, network_in
 from seisline.data.sites import Setup
 from seisline.errors import InputError
 from seisline.events.from_picks import locate_files
-from seisline.network.load import load_network
-from seisline.network.location import DEEPEST_KM
+from seisline.settings.load import load_network
+from seisline.settings.location import DEEPEST_KM
 
 
 @click.command(epilog=example("locate picks.csv --stations stations.csv --out quakes"))

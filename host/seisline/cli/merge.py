@@ -9,7 +9,7 @@ from seisline.cli.shared.options import PATH, example, json_option, out_option
 from seisline.cli.shared.output import print_json
 from seisline.cli.shared.progress import progress_of
 from seisline.cli.shared.summaries import print_received
-from seisline.network.load import load_network
+from seisline.settings.load import load_network
 
 
 @click.command(epilog=example("merge data backup --out both"))

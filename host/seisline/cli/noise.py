@@ -15,8 +15,8 @@ from seisline.cli.shared.progress import progress_of
 from seisline.data.folder import OutFolder, archive_in, as_run, network_in
 from seisline.errors import InputError, few
 from seisline.figures import save
-from seisline.network.load import load_network
-from seisline.serve.stationxml import responses_of
+from seisline.instrument.stationxml import responses_of
+from seisline.settings.load import load_network
 from seisline.utc import format_time
 
 _SHOWN_S = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100)

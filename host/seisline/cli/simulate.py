@@ -14,8 +14,8 @@ from seisline.cli.shared.output import print_json
 from seisline.cli.shared.progress import progress_of
 from seisline.cli.shared.summaries import print_simulation
 from seisline.errors import InputError
-from seisline.network.load import load_network
-from seisline.network.model import Network
+from seisline.settings.load import load_network
+from seisline.settings.model import Network
 from seisline.sim.crystal import USUAL_SWING
 from seisline.sim.delays import read_delays
 from seisline.sim.scenario import Outage, Reboot, Reroute, Scenario, Stall, Swing

@@ -16,8 +16,8 @@ from seisline.data.series import ChannelId
 from seisline.errors import InputError, few
 from seisline.figures import picture_format, save
 from seisline.health.levels.plots import draw_rsam
-from seisline.network.tremor import Band
-from seisline.network.warnings import sensitivity_warnings
+from seisline.settings.tremor import Band
+from seisline.settings.warnings import sensitivity_warnings
 from seisline.utc import MINUTE, SECOND, format_time
 
 _FILE = click.Path(path_type=Path, dir_okay=False)

@@ -14,7 +14,7 @@ from seisline.cli.shared.names import find_node
 from seisline.cli.shared.options import PATH, example, json_option, keys_option
 from seisline.cli.shared.output import print_json
 from seisline.errors import InputError
-from seisline.network.keys import keys_path, load_keys, replace_keys
+from seisline.settings.keys import keys_path, load_keys, replace_keys
 from seisline.store.update_plan import Progress
 from seisline_fw.wire.messages import LONGEST_TRIAL_S
 

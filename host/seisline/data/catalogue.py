@@ -21,7 +21,7 @@ from seisline.data.series import Series, gather
 from seisline.data.sites import SETUP_VERSION, Setup
 from seisline.errors import InputError
 from seisline.files import json_bytes, read_json, sync_folder, write_whole
-from seisline.network.channels import HEALTH_LOCATION
+from seisline.settings.channels import HEALTH_LOCATION
 from seisline.utc import SECOND, format_time
 
 QUAKEML, SETUP = "event.xml", "setup.json"

@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from seisline.files import append_rows, read_rows
-from seisline.network.board_config import StationSettings, board_settings
-from seisline.network.instrument import Epoch
-from seisline.network.model import Network, Station
+from seisline.instrument.epochs import Epoch
+from seisline.settings.board_config import StationSettings, board_settings
+from seisline.settings.model import Network, Station
 
 _VERSION = 1
 

@@ -10,9 +10,9 @@ from seisline.data.decimation import DecimationLog
 from seisline.data.status import STATUS_VERSION, Alarm
 from seisline.errors import InputError
 from seisline.files import read_json
-from seisline.network.load import MOST_BYTES, parse_copy
-from seisline.network.model import Network
-from seisline.network.toml_source import read_toml_text
+from seisline.settings.load import MOST_BYTES, parse_copy
+from seisline.settings.model import Network
+from seisline.settings.toml_source import read_toml_text
 from seisline.utc import SECOND, format_time, parse_time
 
 _STALE_S = 15  # a receiver reports every 2 s, or less often if it has hundreds of stations

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from seisline.data.series import EARLIEST_NS, LATEST_NS, ChannelId
 from seisline.errors import InputError
-from seisline.network.tremor import Band
+from seisline.settings.tremor import Band
 from seisline.utc import DAY, SECOND, parse_time, to_datetime
 
 LEVELS_VERSION = 1

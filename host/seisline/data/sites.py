@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seisline.data.series import EARLIEST_NS, LATEST_NS, ChannelId
-from seisline.network.location import NO_CORRECTIONS, Corrections, Formula, Layer, LocationSettings
-from seisline.network.model import Network, Station
+from seisline.settings.location import NO_CORRECTIONS, Corrections, Formula, Layer, LocationSettings
+from seisline.settings.model import Network, Station
 
 # Counts per m/s of a channel at a time, at these frequencies in Hz. None if that is not known.
 Responses = Callable[[ChannelId, int, NDArray[np.float64]], NDArray[np.complex128] | None]

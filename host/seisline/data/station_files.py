@@ -6,7 +6,7 @@ from seisline.data.series import ChannelId
 from seisline.data.sites import Setup, Site, setup_of_inventory
 from seisline.data.table import Row, read_table
 from seisline.errors import InputError
-from seisline.network.location import CORRECTION_LIMITS, Corrections, Layer, Model, layer_mistake
+from seisline.settings.location import CORRECTION_LIMITS, Corrections, Layer, Model, layer_mistake
 from seisline.typed_files import parse_xml, read_typed_text
 
 MOST_BYTES = 200_000_000

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from seisline.data.series import ChannelId
 from seisline.errors import InputError
-from seisline.network.detection import MOST_POST_S, MOST_WINDOW_S, Detection, TriggerSettings
+from seisline.settings.detection import MOST_POST_S, MOST_WINDOW_S, Detection, TriggerSettings
 from seisline.typed_files import read_typed_text
 
 MOST_BYTES = 1_000_000

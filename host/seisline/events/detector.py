@@ -20,8 +20,8 @@ from seisline.events.folder import Delivery
 from seisline.events.recent import RecentBlocks
 from seisline.events.writer import EventWriter
 from seisline.faults import Fault, Kind
-from seisline.network.detection import Detection, TriggerSettings
-from seisline.network.model import Network
+from seisline.settings.detection import Detection, TriggerSettings
+from seisline.settings.model import Network
 from seisline.stream import Listener
 from seisline.utc import DAY, SECOND, format_time
 

@@ -19,8 +19,8 @@ from seisline.data.series import Block, ChannelId, Series, gather, merge
 from seisline.data.sites import Setup
 from seisline.events.picture import draw_event
 from seisline.files import json_bytes
-from seisline.network.channels import HEALTH_LOCATION
-from seisline.network.detection import Detection
+from seisline.settings.channels import HEALTH_LOCATION
+from seisline.settings.detection import Detection
 from seisline.utc import SECOND, format_time, parse_time
 
 _BEFORE_S, _AFTER_S = 10, 15  # around the picks of a further earthquake

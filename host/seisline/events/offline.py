@@ -15,8 +15,8 @@ from seisline.data.sites import Setup
 from seisline.errors import few
 from seisline.events.detect_inp import DetectSettings
 from seisline.events.detector import Detector
-from seisline.network.detection import Detection, TriggerSettings
-from seisline.network.model import Network
+from seisline.settings.detection import Detection, TriggerSettings
+from seisline.settings.model import Network
 from seisline.stream import Listener
 from seisline.utc import SECOND
 

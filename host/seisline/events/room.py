@@ -11,7 +11,7 @@ from seisline.data.folder import OutFolder
 from seisline.data.miniseed import unpack_file
 from seisline.data.sds import read_archive
 from seisline.errors import InputError
-from seisline.network.detection import Detection
+from seisline.settings.detection import Detection
 
 COPIES = WAVEFORMS, PICTURE
 _MEGABYTE = 1_000_000

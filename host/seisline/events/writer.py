@@ -14,8 +14,8 @@ from seisline.errors import InputError
 from seisline.events.folder import Delivery, Revision, render
 from seisline.events.room import COPIES, Room
 from seisline.faults import Fault, Kind
-from seisline.network.detection import Detection
 from seisline.program import run_program
+from seisline.settings.detection import Detection
 from seisline.worker import Worker
 
 MOST_QUEUED = 64

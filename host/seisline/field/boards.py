@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from seisline.errors import InputError
-from seisline.network.converters import CONVERTERS, USUAL_CONVERTER
-from seisline.network.firmware_source import FIRMWARE as FIRMWARE
-from seisline.network.model import Network, Node, Station
-from seisline.network.table import Source
+from seisline.instrument.converters import CONVERTERS, USUAL_CONVERTER
+from seisline.settings.firmware_source import FIRMWARE as FIRMWARE
+from seisline.settings.model import Network, Node, Station
+from seisline.settings.table import Source
 from seisline.typed_files import read_typed_text
 
 BENCH = "bench"

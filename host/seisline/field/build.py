@@ -13,9 +13,9 @@ import mpy_cross
 
 from seisline.errors import InputError
 from seisline.field.boards import FIRMWARE, Board, check_fit
-from seisline.network.board_config import board_config
-from seisline.network.firmware_source import short_digest, source_digest
-from seisline.network.model import Network, Node
+from seisline.settings.board_config import board_config
+from seisline.settings.firmware_source import short_digest, source_digest
+from seisline.settings.model import Network, Node
 from seisline_fw import VERSION
 from seisline_fw.update import releases
 from seisline_fw.update.loader import NAME, PREFIX

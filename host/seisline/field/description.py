@@ -3,7 +3,7 @@
 from typing import Any
 
 from seisline.frames import Frame, rows
-from seisline.network.channels import channels_of
+from seisline.settings.channels import channels_of
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import messages
 from seisline_fw.wire.layouts import Layout

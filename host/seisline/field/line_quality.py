@@ -4,7 +4,7 @@ from bisect import bisect_left
 from dataclasses import dataclass
 
 from seisline.field.loopback import BLOCK, Exchange
-from seisline.network.budget import STATION_SHARE, capacity
+from seisline.settings.budget import STATION_SHARE, capacity
 
 _SEARCH_BYTES = 4096  # past the last good block, for the next
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import serial
 
 from seisline.field.ports import read_waiting
-from seisline.network.budget import capacity
+from seisline.settings.budget import capacity
 
 BLOCK = 16  # bytes
 _PROBE_SHARE = 0.3  # of the test

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import serial
 
 from seisline.errors import InputError
-from seisline.network.port_names import port_mistake
 from seisline.recorder.ports import port_failure
+from seisline.settings.port_names import port_mistake
 
 _MOST_BYTES = 4096
 

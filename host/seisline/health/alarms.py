@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from seisline.health.alarm_log import AlarmPeriod
 from seisline.health.findings import Finding, Findings, Key
-from seisline.network.tolerances import Health
+from seisline.settings.tolerances import Health
 from seisline.utc import SECOND
 
 

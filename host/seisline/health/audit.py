@@ -12,10 +12,10 @@ from seisline.data.sds import DayFile, day_files, last_record, read_day_file
 from seisline.data.series import ChannelId
 from seisline.errors import InputError
 from seisline.health.spans import Span, Spans, common, merged, without
-from seisline.network.channels import HEALTH_LOCATION
-from seisline.network.described import described_channels
-from seisline.network.health_channels import HEALTH_RATE, described_health, station_codes
-from seisline.network.model import NEVER_NS, Network
+from seisline.settings.channels import HEALTH_LOCATION
+from seisline.settings.described import described_channels
+from seisline.settings.health_channels import HEALTH_RATE, described_health, station_codes
+from seisline.settings.model import NEVER_NS, Network
 from seisline.store.ledger import Sent, read_sent
 from seisline.utc import DAY, MINUTE, SECOND, format_time
 from seisline_fw.wire.layouts import Layout, layout_numbered

@@ -17,8 +17,8 @@ from seisline.health.roster import enrol
 from seisline.health.signal_checks import SignalChecks
 from seisline.health.state_of_health import StateOfHealth
 from seisline.health.telemetry_checks import TelemetryChecks
-from seisline.network.model import Network, Station
 from seisline.program import run_program
+from seisline.settings.model import Network, Station
 from seisline.stream import Listener, Notice, Telemetry
 from seisline.utc import SECOND, format_time, parse_time
 from seisline.worker import Worker

@@ -7,7 +7,7 @@ import numpy as np
 from seisline.data.series import Block, ChannelId, Flag
 from seisline.faults import Kind
 from seisline.health.findings import Findings, Key
-from seisline.network.model import Network, Station
+from seisline.settings.model import Network, Station
 
 KINDS = (Kind.DEAD, Kind.STUCK, Kind.NOISY, Kind.OFFSET, Kind.CLIPPING)
 _MARGIN = 0.8  # of a limit, which a faulty channel must get back inside

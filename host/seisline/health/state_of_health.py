@@ -13,9 +13,9 @@ from seisline.data.sds import read_day_file, sds_path
 from seisline.data.series import ChannelId, Series, gather, merge
 from seisline.faults import Kind
 from seisline.files import write_whole
-from seisline.network.channels import HEALTH_LOCATION
-from seisline.network.health_channels import CHANNELS, station_codes
-from seisline.network.model import Network
+from seisline.settings.channels import HEALTH_LOCATION
+from seisline.settings.health_channels import CHANNELS, station_codes
+from seisline.settings.model import Network
 from seisline.stream import Telemetry
 from seisline.utc import DAY, MINUTE, SECOND
 from seisline.worker import Worker

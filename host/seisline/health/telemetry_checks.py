@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from seisline.faults import Detail, Kind
 from seisline.health.findings import REDELIVERED_NS, Findings, Key
-from seisline.network.model import Network, Node
+from seisline.settings.model import Network, Node
 from seisline.stream import Notice, Telemetry
 from seisline.utc import HOUR
 from seisline_fw.wire import messages

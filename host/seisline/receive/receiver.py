@@ -18,7 +18,6 @@ from seisline.data.folder import OutFolder
 from seisline.data.status import Status
 from seisline.faults import Kind
 from seisline.frames import parse
-from seisline.network.model import Network
 from seisline.receive.boots.stage import Boots
 from seisline.receive.filing.clocks import Clocks
 from seisline.receive.filing.live import REPAIR_S, Live
@@ -29,6 +28,7 @@ from seisline.receive.reporter import Reporter
 from seisline.receive.status import StatusMaker
 from seisline.recorder.capture import Arrival, CardFrame, Entry, Settings
 from seisline.recorder.wiring import ClosedPorts
+from seisline.settings.model import Network
 from seisline.store.archive import Archive
 from seisline.store.ledger import Ledger
 from seisline.store.migration import Migration

@@ -6,10 +6,10 @@ import time
 from contextlib import suppress
 
 from seisline.live import LiveFolder
-from seisline.network.model import Network, Node, Station
 from seisline.recorder.downlinks import Downward
 from seisline.recorder.process import MOST_ORDER_BYTES
 from seisline.recorder.wiring import Caller, Wire, Wiring
+from seisline.settings.model import Network, Node, Station
 from seisline_fw.wire import frame as wire
 
 _LEAST_TURN_S = 0.05  # the recorder sends no more often on one line

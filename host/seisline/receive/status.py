@@ -6,16 +6,16 @@ from seisline.availability import Availability, state_after
 from seisline.data.status import LineStatus, NodeStatus, Status
 from seisline.errors import few
 from seisline.faults import Fault, Kind
-from seisline.network.board_config import board_settings
-from seisline.network.budget import capacity
-from seisline.network.firmware_source import source_digest
-from seisline.network.model import DIAL_IN_MARK, Network, Node, Station
 from seisline.receive.boots.stage import Boots
 from seisline.receive.filing.clocks import Clocks
 from seisline.receive.filing.settled import Settled
 from seisline.receive.lines.stage import Lines
 from seisline.receive.reporter import Reporter
 from seisline.recorder.wiring import ClosedPorts
+from seisline.settings.board_config import board_settings
+from seisline.settings.budget import capacity
+from seisline.settings.firmware_source import source_digest
+from seisline.settings.model import DIAL_IN_MARK, Network, Node, Station
 from seisline.utc import SECOND, format_time
 
 _RECENT_S = 60.0

@@ -9,11 +9,11 @@ from datalink_client import DataLink, DataLinkError
 
 from seisline.data.miniseed import source_id
 from seisline.faults import Fault, Kind
-from seisline.network.channels import HEALTH_LOCATION
 from seisline.serve.address import Address, format_address
 from seisline.serve.ring import RingReader
-from seisline.serve.text import printable
+from seisline.settings.channels import HEALTH_LOCATION
 from seisline.store.state import read_note, write_note
+from seisline.text import printable
 
 # The server handles writes in order, so acknowledging the last of a batch vouches for all of it. To wait for each
 # would limit a link with a 50 ms round trip to 20 records a second.

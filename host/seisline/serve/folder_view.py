@@ -12,7 +12,7 @@ from seisline.data.sites import Setup
 from seisline.data.status import Status, status_from_json
 from seisline.errors import InputError
 from seisline.live import LiveFolder
-from seisline.network.model import Network
+from seisline.settings.model import Network
 from seisline.store.folder_lock import is_locked
 
 T = TypeVar("T")

@@ -10,8 +10,8 @@ import numpy as np
 from seisline.data.series import Block, ChannelId
 from seisline.data.status import Status
 from seisline.live import LiveFolder
-from seisline.network.model import Network
 from seisline.serve.envelope import Envelope
+from seisline.settings.model import Network
 from seisline.stream import Listener, Telemetry
 from seisline.utc import SECOND
 

@@ -9,10 +9,10 @@ import numpy as np
 from seisline.data.miniseed import MOST_SAMPLES, Record, pack
 from seisline.data.series import ChannelId, Series, join
 from seisline.faults import Fault, Kind
-from seisline.network.model import Network
 from seisline.ranges import Ranges
 from seisline.serve.ring import Ring
 from seisline.serve.ring_health import HealthRecords
+from seisline.settings.model import Network
 from seisline.stream import Listener, LiveSamples
 from seisline.utc import SECOND
 

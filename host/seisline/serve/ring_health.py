@@ -7,9 +7,9 @@ from pathlib import Path
 from seisline.data.miniseed import Record, pack
 from seisline.data.sds import read_archive, sds_name
 from seisline.data.series import ChannelId
-from seisline.network.channels import HEALTH_LOCATION
-from seisline.network.health_channels import described_health, station_codes
-from seisline.network.model import Network
+from seisline.settings.channels import HEALTH_LOCATION
+from seisline.settings.health_channels import described_health, station_codes
+from seisline.settings.model import Network
 from seisline.utc import DAY, SECOND
 
 _LOOK_EVERY_NS = 60 * SECOND

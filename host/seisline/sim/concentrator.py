@@ -4,7 +4,7 @@ import math
 from random import Random
 from typing import Any
 
-from seisline.network.model import Concentrator
+from seisline.settings.model import Concentrator
 from seisline.sim.agenda import Agenda
 from seisline.sim.crystal import Crystal
 from seisline.sim.link import Link

@@ -6,9 +6,9 @@ from math import floor
 
 import numpy as np
 
+from seisline.instrument.parts import Equipment
 from seisline.interpolation import Values
-from seisline.network.instrument_parts import Equipment
-from seisline.network.model import Channel, Station
+from seisline.settings.model import Channel, Station
 from seisline.sim.sensor import coil_to_counts
 from seisline_fw.outstation.gain import FrontEnd
 from seisline_fw.wire.messages import FULL_LEVEL

@@ -14,7 +14,7 @@ from seisline.data.series import Block, ChannelId
 from seisline.data.waveforms import blocks_of
 from seisline.errors import InputError
 from seisline.interpolation import Values, interpolate
-from seisline.network.model import Channel, Network, Station
+from seisline.settings.model import Channel, Network, Station
 from seisline.sim.recordings import shipped_earthquakes
 from seisline.utc import SECOND
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from random import Random
 
-from seisline.network.model import Node
+from seisline.settings.model import Node
 from seisline.sim.scenario import Scenario
 
 Deliver = Callable[[float, bytes], None]  # when the last byte has come

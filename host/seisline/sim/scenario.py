@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from seisline.network.instrument_parts import Equipment
-from seisline.network.model import Station
+from seisline.instrument.parts import Equipment
+from seisline.settings.model import Station
 
 
 class Outage(NamedTuple):

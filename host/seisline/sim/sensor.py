@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import signal
 
-from seisline.network.converters import Decimation
-from seisline.network.instrument_parts import Equipment, PolesZeros
+from seisline.instrument.converters import Decimation
+from seisline.instrument.parts import Equipment, PolesZeros
 
 Signal = NDArray[np.float64]
 

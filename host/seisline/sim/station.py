@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from seisline.data.miniseed import Record
-from seisline.network.instrument_parts import Equipment
-from seisline.network.model import Channel, Station
+from seisline.instrument.parts import Equipment
+from seisline.settings.model import Channel, Station
 from seisline.sim.crystal import Crystal
 from seisline.sim.front_end import SimulatedFrontEnd
 from seisline.sim.gnss import PULSE_JITTER_S, rmc_sentence

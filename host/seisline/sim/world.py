@@ -7,8 +7,8 @@ from pathlib import Path
 from random import Random
 
 from seisline.errors import InputError
-from seisline.network.board_config import board_config, uart_baud
-from seisline.network.model import Network, Node
+from seisline.settings.board_config import board_config, uart_baud
+from seisline.settings.model import Network, Node
 from seisline.sim.agenda import Agenda
 from seisline.sim.concentrator import SimulatedConcentrator
 from seisline.sim.ground import Ground

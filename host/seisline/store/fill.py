@@ -14,7 +14,7 @@ from seisline.data.sds import sds_path
 from seisline.data.series import UNKNOWN_ERROR_S, Flag, Series
 from seisline.errors import InputError
 from seisline.files import write_whole
-from seisline.network.channels import HEALTH_LOCATION
+from seisline.settings.channels import HEALTH_LOCATION
 from seisline.utc import SECOND
 
 _log = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ from seisline.data.folder import OutFolder
 from seisline.data.miniseed import Record, split_records
 from seisline.data.sds import all_day_files, day_files, sds_name
 from seisline.files import write_whole
-from seisline.network.model import Network
+from seisline.settings.model import Network
 from seisline.store.fill import fill_archive, may_be_misplaced
 from seisline.store.grid_files import covered_by, in_order, lacking, made_from_taken
 from seisline.store.migration import Day, OldDays, copy_as

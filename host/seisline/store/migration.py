@@ -17,8 +17,8 @@ from seisline.data.miniseed import Record, renamed, split_records
 from seisline.data.sds import day_files, read_day_file, sds_name
 from seisline.data.series import ChannelId, Flag, gather
 from seisline.files import sync_folder, write_whole
-from seisline.network.channels import HEALTH_LOCATION
-from seisline.network.model import Network
+from seisline.settings.channels import HEALTH_LOCATION
+from seisline.settings.model import Network
 from seisline.store.archive import Archive
 from seisline.store.grid_files import covered_by, in_order, lacking, made_from_taken
 from seisline.stream import Notice

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from seisline.data.folder import OutFolder
 from seisline.data.sds import day_files
-from seisline.network.receiver_settings import ReceiverSettings
 from seisline.recorder.capture import CARD_PREFIX, capture_files
+from seisline.settings.receiver_settings import ReceiverSettings
 from seisline.utc import DAY, SECOND, parse_time
 
 _CAPTURES_FOR_RECOVERY = 2

@@ -9,7 +9,7 @@ from typing import Any
 from seisline.data.folder import OutFolder
 from seisline.errors import InputError
 from seisline.files import read_json, write_json, write_whole
-from seisline.network.firmware_source import short_digest
+from seisline.settings.firmware_source import short_digest
 from seisline_fw.wire.signature import next_key
 
 PLAN_VERSION = 1

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from seisline.network.instrument_parts import Sensor
+from seisline.instrument.parts import Sensor
 
 _LEAST_SETTLE_S, _MOST_SETTLE_S = 4.0, 60.0
 

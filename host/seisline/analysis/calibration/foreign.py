@@ -14,9 +14,9 @@ from seisline.analysis.calibration.result import Response, Result
 from seisline.analysis.calibration.spectrum import transfer
 from seisline.data.series import ChannelId, Series
 from seisline.errors import InputError
-from seisline.network.calibrations import CoilSignal
-from seisline.network.instrument_parts import Equipment, Filter, Sensor
-from seisline.network.model import Station
+from seisline.instrument.parts import Equipment, Filter, Sensor
+from seisline.settings.calibrations import CoilSignal
+from seisline.settings.model import Station
 from seisline.utc import SECOND, format_time
 
 MOST_SAMPLES = 1_000_000

@@ -8,7 +8,7 @@ from scipy.signal import fftconvolve
 
 from seisline.analysis.calibration.corner import Corner, with_corner
 from seisline.analysis.calibration.record import CoilRecord, Signal
-from seisline.network.instrument_parts import Equipment
+from seisline.instrument.parts import Equipment
 
 _APART = 1e-5  # partial fractions need distinct poles
 _DECAYED = 25  # time constants

@@ -8,8 +8,8 @@ import numpy as np
 
 from seisline.analysis.calibration.collector import Cutting
 from seisline.analysis.calibration.record import LEAST_LEAD_S, CoilRecord, record_of
-from seisline.network.calibrations import CoilSignal, coil_signal
-from seisline.network.model import Station
+from seisline.settings.calibrations import CoilSignal, coil_signal
+from seisline.settings.model import Station
 from seisline.utc import SECOND
 
 _ANNOUNCED_WITHIN_NS = 15 * SECOND

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seisline.data.series import ChannelId
-from seisline.network.calibrations import SIGNALS, CoilSignal
-from seisline.network.instrument_parts import Equipment
+from seisline.instrument.parts import Equipment
+from seisline.settings.calibrations import SIGNALS, CoilSignal
 from seisline_fw.outstation.calibration import coil_level
 from seisline_fw.wire.messages import FULL_LEVEL
 

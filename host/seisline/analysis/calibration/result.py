@@ -7,7 +7,7 @@ import numpy as np
 
 from seisline.analysis.calibration.corner import corner_of
 from seisline.analysis.calibration.record import CoilRecord, Signal
-from seisline.network.instrument_parts import Spectrum
+from seisline.instrument.parts import Spectrum
 from seisline.utc import format_time
 
 RESULT_VERSION = 1

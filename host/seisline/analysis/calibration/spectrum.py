@@ -7,7 +7,7 @@ from seisline.analysis.calibration.model import expected_counts
 from seisline.analysis.calibration.noise import COVERAGE
 from seisline.analysis.calibration.record import CoilRecord, Signal
 from seisline.analysis.calibration.result import Response
-from seisline.network.calibrations import SEQUENCE_BITS
+from seisline.settings.calibrations import SEQUENCE_BITS
 
 _LEAST_PERIODS = 2
 _BELOW_NULL = 0.8  # the sequence has no power at its bit rate

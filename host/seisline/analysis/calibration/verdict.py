@@ -3,7 +3,7 @@
 from seisline.analysis.calibration.corner import corner_of
 from seisline.analysis.calibration.result import Figure, Result
 from seisline.faults import Kind
-from seisline.network.tolerances import Tolerances
+from seisline.settings.tolerances import Tolerances
 
 KINDS = (
     Kind.NO_RESPONSE,

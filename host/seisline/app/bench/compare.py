@@ -8,8 +8,8 @@ import numpy as np
 
 from seisline.data.sds import day_files, read_day_file
 from seisline.data.series import ChannelId, Counts
-from seisline.network.channels import Channel, channels_of
-from seisline.network.model import Network, Station
+from seisline.settings.channels import Channel, channels_of
+from seisline.settings.model import Network, Station
 from seisline_fw.wire.frame import COIL_ON, ID_WORD
 from seisline_fw.wire.layouts import Layout, layout_numbered
 from seisline_fw.wire.words import has_sample, pulse_word

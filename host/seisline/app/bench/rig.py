@@ -17,8 +17,8 @@ from seisline.app.bench.node import BenchNode
 from seisline.errors import InputError
 from seisline.field.boards import bench_board
 from seisline.field.build import build_release
-from seisline.network.board_config import uart_baud
-from seisline.network.model import Line, Network, Node, Station
+from seisline.settings.board_config import uart_baud
+from seisline.settings.model import Line, Network, Node, Station
 
 _UNOPENED = termios.B50  # no line runs this slowly, so the receiver's opening of a port shows
 _SPEED = 5  # its place in a terminal's attributes

@@ -21,9 +21,9 @@ from seisline.app.supervisor import recording
 from seisline.data.folder import OutFolder
 from seisline.data.status import Status
 from seisline.errors import InputError
-from seisline.network.keys import new_keys
-from seisline.network.load import load_network
-from seisline.network.model import Network, Station
+from seisline.settings.keys import new_keys
+from seisline.settings.load import load_network
+from seisline.settings.model import Network, Station
 from seisline.sim.ground import Ground
 
 LONGEST_S = 6 * 3600

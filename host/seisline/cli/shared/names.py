@@ -1,7 +1,7 @@
 """Finding a station or concentrator by the name that the user typed."""
 
 from seisline.errors import InputError, few
-from seisline.network.model import Network, Node, Station
+from seisline.settings.model import Network, Node, Station
 
 
 def find_node(network: Network, typed: str) -> Node:

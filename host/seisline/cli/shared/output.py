@@ -9,8 +9,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from seisline.network.model import Network
-from seisline.network.warnings import sensitivity_warnings
+from seisline.settings.model import Network
+from seisline.settings.warnings import sensitivity_warnings
 
 
 def print_json(document: Any) -> None:

@@ -7,9 +7,9 @@ import click
 from seisline.cli.shared.names import find_node
 from seisline.field.boards import Board, load_board, shipped_boards
 from seisline.field.build import Files, build_release
-from seisline.network.keys import load_keys
-from seisline.network.load import load_network
-from seisline.network.model import Node
+from seisline.settings.keys import load_keys
+from seisline.settings.load import load_network
+from seisline.settings.model import Node
 
 node_argument = click.argument("node_name", metavar="NODE")
 board_option = click.option(

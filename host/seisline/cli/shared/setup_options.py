@@ -11,7 +11,7 @@ import click
 from seisline.cli.shared.options import PATH, Number
 from seisline.data.sites import Setup
 from seisline.data.station_files import read_model, read_stations
-from seisline.network.location import Formula
+from seisline.settings.location import Formula
 
 Amend = Callable[[Setup], Setup]
 

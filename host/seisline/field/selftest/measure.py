@@ -10,8 +10,8 @@ from seisline.field.boards import FIRMWARE, Board, load_board, shipped_boards
 from seisline.field.build import RELEASE, compile_code, compile_module
 from seisline.field.flash import check_target, write_folder
 from seisline.field.repl import Repl
-from seisline.network.board_config import board_config
-from seisline.network.load import load_network
+from seisline.settings.board_config import board_config
+from seisline.settings.load import load_network
 from seisline_fw.node import check_config
 from seisline_fw.shell.boot_record import CAUSE_FILE
 from seisline_fw.wire.layouts import layout_numbered

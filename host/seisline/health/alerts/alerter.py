@@ -17,7 +17,7 @@ from seisline.faults import Fault, Kind
 from seisline.files import read_json, write_json
 from seisline.health.alerts.outbox import NEWS_NS, Outbox
 from seisline.health.alerts.sender import load_senders
-from seisline.network.model import Network
+from seisline.settings.model import Network
 from seisline.stream import Listener
 from seisline.utc import parse_time
 from seisline.worker import Worker

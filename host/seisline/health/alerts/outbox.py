@@ -10,7 +10,7 @@ from seisline.faults import Kind
 from seisline.health.alerts import news
 from seisline.health.alerts.news import EARTHQUAKE, News
 from seisline.health.alerts.sender import Sender
-from seisline.network.alerts import Recipient
+from seisline.settings.alerts import Recipient
 from seisline.utc import DAY, format_time, parse_time
 from seisline.worker import Worker
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from seisline.errors import InputError
-from seisline.network.alerts import Recipient
-from seisline.network.model import Network
+from seisline.settings.alerts import Recipient
+from seisline.settings.model import Network
 from seisline.typed_files import read_typed_text
 
 _MOST_BYTES = 20_000

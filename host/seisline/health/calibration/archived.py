@@ -11,8 +11,8 @@ from seisline.data.folder import raw_in
 from seisline.data.sds import archived_segments, day_files, read_archive
 from seisline.data.series import Block, ChannelId, Flag, Series
 from seisline.errors import InputError
-from seisline.network.calibrations import SIGNALS, CoilSignal
-from seisline.network.model import Network, Station
+from seisline.settings.calibrations import SIGNALS, CoilSignal
+from seisline.settings.model import Network, Station
 from seisline.store.journal import read_journal
 from seisline.stream import Notice
 from seisline.utc import DAY, SECOND, format_time

@@ -9,8 +9,8 @@ from seisline.analysis.calibration.corner import Corner, with_corner
 from seisline.analysis.calibration.result import Result
 from seisline.errors import InputError
 from seisline.files import write_whole
-from seisline.network.load import MOST_BYTES, parse_network
-from seisline.network.table import Source
+from seisline.settings.load import MOST_BYTES, parse_network
+from seisline.settings.table import Source
 from seisline.typed_files import read_typed_text
 from seisline.utc import SECOND, format_time
 

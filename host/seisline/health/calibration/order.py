@@ -7,8 +7,8 @@ from pathlib import Path
 from seisline.analysis.calibration.corner import settle_s
 from seisline.analysis.calibration.record import CoilRecord
 from seisline.health.calibration.archived import calibration_starts, fast_channels, read_calibration
-from seisline.network.calibrations import CoilSignal
-from seisline.network.model import Network, Station
+from seisline.settings.calibrations import CoilSignal
+from seisline.settings.model import Network, Station
 from seisline.store.commands import send_command
 from seisline.utc import SECOND
 from seisline_fw.wire.messages import CALIBRATE

@@ -9,7 +9,7 @@ from seisline.analysis.calibration.result import RESULT_VERSION, Result
 from seisline.analysis.calibration.verdict import Verdict
 from seisline.health.calibration.epoch import NotFitForEpoch, add_epochs
 from seisline.health.calibration.plot import plot_results
-from seisline.network.model import Station
+from seisline.settings.model import Station
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from seisline.analysis.calibration.model import expected_counts
 from seisline.analysis.calibration.result import Response, Result
 from seisline.figures import AMBER, BLUE, FAINT, INK, RED, save, tidy
 from seisline.health.calibration.describe import figure_rows, heading
-from seisline.network.instrument_parts import Spectrum
+from seisline.instrument.parts import Spectrum
 
 _SHOWN_CYCLES = 8
 

@@ -11,7 +11,7 @@ from seisline.analysis.calibration.result import Result
 from seisline.analysis.calibration.verdict import Verdict
 from seisline.data.calibrations import SAME_NS
 from seisline.data.series import ChannelId
-from seisline.network.tolerances import Tolerances
+from seisline.settings.tolerances import Tolerances
 from seisline.store.state import read_note, write_note
 
 Pulse = dict[str, Any]

@@ -14,7 +14,7 @@ from seisline.data.series import Block, ChannelId
 from seisline.faults import Kind
 from seisline.health.calibration.archived import announcement_of
 from seisline.health.findings import Findings, Key
-from seisline.network.model import Network, Station, StationEpoch
+from seisline.settings.model import Network, Station, StationEpoch
 from seisline.stream import Notice
 from seisline.worker import Worker
 

@@ -10,7 +10,7 @@ from seisline.data.series import ChannelId
 from seisline.errors import InputError
 from seisline.faults import Fault, Kind
 from seisline.health.findings import Finding
-from seisline.network.tremor import Band
+from seisline.settings.tremor import Band
 from seisline.utc import DAY
 from seisline.worker import Worker
 

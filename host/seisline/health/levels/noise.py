@@ -14,8 +14,8 @@ from seisline.faults import Kind
 from seisline.health import signal_checks
 from seisline.health.findings import Findings, Key
 from seisline.health.levels.history import History, usual_until_ns
-from seisline.network.model import Station
-from seisline.network.tremor import Band
+from seisline.settings.model import Station
+from seisline.settings.tremor import Band
 from seisline.utc import DAY, HOUR, SECOND
 
 NOISE_CHANGE = Kind.NOISE_CHANGE

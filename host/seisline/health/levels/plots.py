@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from seisline.data.levels import Levels, band_name, medians
 from seisline.data.series import ChannelId
 from seisline.figures import date_ticks, tidy
-from seisline.network.tremor import Band
+from seisline.settings.tremor import Band
 from seisline.utc import DAY, SECOND
 
 _STEPS_MINUTES = (1, 2, 5, 10, 30, 60, 180, 360, 720, 1440)

@@ -14,8 +14,8 @@ from seisline.errors import few
 from seisline.faults import Kind
 from seisline.health.findings import Findings, Key
 from seisline.health.levels.history import History, usual_until_ns
-from seisline.network.model import Network, Station
-from seisline.network.tremor import Band
+from seisline.settings.model import Network, Station
+from seisline.settings.tremor import Band
 from seisline.utc import DAY, MINUTE, SECOND
 
 TREMOR = Key("", Kind.TREMOR)

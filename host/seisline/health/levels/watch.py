@@ -10,7 +10,7 @@ from seisline.health.findings import Findings
 from seisline.health.levels.history import History
 from seisline.health.levels.noise import NoiseWatch
 from seisline.health.levels.tremor import TremorWatch
-from seisline.network.model import Network
+from seisline.settings.model import Network
 from seisline.worker import Worker
 
 _MOST_QUEUED = 100_000  # rows: every band of the largest network is due in the same second

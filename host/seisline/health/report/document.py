@@ -15,7 +15,7 @@ from seisline.health.alarm_log import AlarmPeriod
 from seisline.health.report.outages import HOST_CAUSES, LINK_CAUSES, Outage
 from seisline.health.report.survey import Survey
 from seisline.health.spans import Spans, common, merged, total, without
-from seisline.network.health_channels import station_codes
+from seisline.settings.health_channels import station_codes
 from seisline.utc import DAY, SECOND, format_time
 
 REPORT_VERSION = 1

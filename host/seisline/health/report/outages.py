@@ -11,7 +11,7 @@ from seisline.faults import Detail, Kind
 from seisline.health.alarm_log import AlarmPeriod
 from seisline.health.report.silences import silences
 from seisline.health.spans import Span, Spans, common, merged, total, without
-from seisline.network.model import Network, Node
+from seisline.settings.model import Network, Node
 from seisline.stream import Notice
 from seisline.utc import SECOND
 

@@ -18,8 +18,8 @@ from seisline.health.report.document import FIGURES
 from seisline.health.report.outages import HOST_CAUSES
 from seisline.health.report.survey import Survey
 from seisline.health.spans import Span, Spans, merged, without
-from seisline.network.channels import HEALTH_LOCATION
-from seisline.network.health_channels import CHANNELS, station_codes
+from seisline.settings.channels import HEALTH_LOCATION
+from seisline.settings.health_channels import CHANNELS, station_codes
 from seisline.utc import DAY, MINUTE
 
 _WIDTH = 11.5

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from seisline.faults import Kind
 from seisline.health.alarm_log import AlarmPeriod
 from seisline.health.spans import Spans, common, merged
-from seisline.network.model import Network
+from seisline.settings.model import Network
 from seisline.stream import SILENCE, SILENCE_RETOLD_S, Notice
 from seisline.utc import SECOND
 

@@ -14,7 +14,7 @@ from seisline.health.report.outages import Blame, Outage
 from seisline.health.report.silences import REACH_NS
 from seisline.health.roster import read_roster
 from seisline.health.spans import Span, Spans, common, merged, without
-from seisline.network.model import Network, Station
+from seisline.settings.model import Network, Station
 from seisline.store.journal import read_journal
 from seisline.utc import SECOND, format_time
 

@@ -1,13 +1,13 @@
 """One boot of a station or concentrator, as the host has heard it."""
 
 from seisline.frames import Frame
-from seisline.network.model import Concentrator, Station
 from seisline.ranges import Ranges
 from seisline.receive.boots.counter import Counter
 from seisline.receive.boots.missing import Ticks
 from seisline.receive.boots.recent import RecentFrames
 from seisline.receive.boots.states import MOVES, Event, State
 from seisline.receive.boots.values import Identity
+from seisline.settings.model import Concentrator, Station
 from seisline.timing.gnss_clock import GnssClock
 from seisline.timing.node_clock import NodeClock
 from seisline_fw.wire.frame import FORWARDED

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from seisline.network.model import Network, Station
 from seisline.receive.reporter import Reporter
+from seisline.settings.model import Network, Station
 from seisline.stream import SILENCE, SILENCE_RETOLD_S
 from seisline.utc import SECOND
 

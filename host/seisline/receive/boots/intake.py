@@ -7,8 +7,6 @@ from dataclasses import dataclass, field, replace
 from seisline.data.series import Flag
 from seisline.faults import Kind
 from seisline.frames import Frame, rows
-from seisline.network.calibrations import SIGNALS
-from seisline.network.model import DIAL_IN_MARK, Node
 from seisline.ranges import Range
 from seisline.receive.boots.bodies import Body, decode
 from seisline.receive.boots.boot import Boot, StationBoot
@@ -21,6 +19,8 @@ from seisline.receive.boots.states import State
 from seisline.receive.boots.telemetry import health_values
 from seisline.receive.boots.values import Identity, Run
 from seisline.receive.reporter import Reporter
+from seisline.settings.calibrations import SIGNALS
+from seisline.settings.model import DIAL_IN_MARK, Node
 from seisline.utc import SECOND
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import messages

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import fields, replace
 from operator import attrgetter
 
-from seisline.network.model import Network, Node
 from seisline.receive.reporter import Reporter
+from seisline.settings.model import Network, Node
 from seisline.timing.error_budget import Term
 from seisline.timing.floor_step import LEAST_STEP_S
 from seisline.timing.node_clock import Hop, NodeClock

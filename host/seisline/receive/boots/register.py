@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Container
 
 from seisline.frames import Frame, rows
-from seisline.network.model import Network, Node, Station
 from seisline.ranges import Ranges
 from seisline.receive.boots.boot import Boot, BootKey, ConcentratorBoot, StationBoot
 from seisline.receive.boots.counter import Counter
@@ -14,6 +13,7 @@ from seisline.receive.boots.missing import Ticks
 from seisline.receive.boots.past import PastBoot, PastBoots
 from seisline.receive.boots.states import FORGETTABLE, Event, State
 from seisline.receive.reporter import Reporter
+from seisline.settings.model import Network, Node, Station
 from seisline.store.ledger import BootRow
 from seisline.timing.error_budget import Term
 from seisline.timing.node_clock import Hop, NodeClock

@@ -1,11 +1,11 @@
 """Timing reports. In each *sighting* a node tells when it saw the fastest of a neighbour's recent frames."""
 
 from seisline.faults import Kind
-from seisline.network.model import Node
 from seisline.receive.boots.boot import Boot, ConcentratorBoot, StationBoot
 from seisline.receive.boots.register import Register
 from seisline.receive.reporter import Reporter
 from seisline.recorder.downlinks import beacon_name
+from seisline.settings.model import Node
 from seisline_fw.wire import messages
 from seisline_fw.wire.wrap import COUNTER_MODULUS, counter_diff
 

@@ -6,7 +6,6 @@ from collections.abc import Container, Iterable
 from typing import Any
 
 from seisline.faults import Kind
-from seisline.network.model import Network, Node, Station
 from seisline.receive.boots.absent import Absent
 from seisline.receive.boots.boot import Boot, StationBoot
 from seisline.receive.boots.hearing import Hearing
@@ -17,6 +16,7 @@ from seisline.receive.boots.register import Register
 from seisline.receive.boots.states import Event, State
 from seisline.receive.boots.values import BootFacts, Contact, Run, join_runs
 from seisline.receive.reporter import Reporter
+from seisline.settings.model import Network, Node, Station
 from seisline.store.ledger import HOLES_KEPT_S, BootRow, Ledger
 from seisline.timing.node_clock import NodeClock
 from seisline.utc import DAY

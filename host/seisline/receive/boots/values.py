@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from seisline.frames import Frame
-from seisline.network.model import Station
 from seisline.ranges import Range
 from seisline.receive.boots.bodies import Codes
+from seisline.settings.model import Station
 from seisline.timing.gnss_clock import GnssClock
 from seisline.timing.node_clock import NodeClock
 from seisline_fw.wire.layouts import Layout

@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from seisline.network.model import Node, Station
 from seisline.receive.boots.values import Contact
 from seisline.receive.downlink.orders import ORDER_NAMES, Order, encode_rows
 from seisline.receive.filing.timeline import place
 from seisline.receive.receiver import Receiver
 from seisline.recorder.downlinks import Downward
+from seisline.settings.model import Node, Station
 from seisline.utc import DAY, SECOND
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import messages

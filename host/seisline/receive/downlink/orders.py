@@ -7,9 +7,9 @@ import hmac
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from seisline.network.model import Node, Station
 from seisline.receive.boots.values import Contact
 from seisline.recorder.downlinks import Downward
+from seisline.settings.model import Node, Station
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import messages
 from seisline_fw.wire.commands import GOOD_FOR_S

@@ -7,12 +7,12 @@ from functools import partial
 from typing import NamedTuple, TypeVar
 
 from seisline.frames import rows
-from seisline.network.budget import update_rate
-from seisline.network.model import Station
 from seisline.receive.boots.values import Contact
 from seisline.receive.downlink.dispatcher import Dispatcher
 from seisline.receive.receiver import Receiver
 from seisline.recorder.downlinks import Downward
+from seisline.settings.budget import update_rate
+from seisline.settings.model import Station
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import messages
 from seisline_fw.wire.messages import PIECE_BYTES, PROGRESS_FIELDS, WINDOW_PIECES

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seisline.data.series import LEAP_SECOND, ChannelId, Counts, Flag, Series
-from seisline.network.channels import channels_of
 from seisline.receive.boots.values import BootFacts, Run, join_codes
 from seisline.receive.filing.timeline import Placement
+from seisline.settings.channels import channels_of
 from seisline.timing.lower_line import Seconds
 from seisline.utc import DAY, SECOND
 from seisline_fw.wire.codes import Code

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from seisline.errors import InputError
 from seisline.frames import Frame, FrameLine
-from seisline.network.load import parse_copy
-from seisline.network.model import Network, Station
 from seisline.receive.lines.words import WordLine
+from seisline.settings.load import parse_copy
+from seisline.settings.model import Network, Station
 
 _USUAL_BAUD = 1200
 

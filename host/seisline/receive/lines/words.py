@@ -1,7 +1,7 @@
 """A line of words, turned into frames by the concentrator's own repacker."""
 
 from seisline.frames import Frame, parse, ticks_us
-from seisline.network.model import Station
+from seisline.settings.model import Station
 from seisline_fw.concentrator.repacker import SILENCE_US, Repacker
 from seisline_fw.wire.frame import BOOT_MODULUS, MOST_BYTES
 from seisline_fw.wire.wrap import us_diff

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from seisline.availability import state_after
 from seisline.data.miniseed import Record
 from seisline.data.status import NeighbourStatus
-from seisline.network.neighbours import NeighbourChannel
+from seisline.settings.neighbours import NeighbourChannel
 from seisline.utc import SECOND, format_time
 
 SILENT_S = 300.0  # a quiet channel can take minutes to fill a record

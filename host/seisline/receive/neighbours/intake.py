@@ -20,9 +20,9 @@ from seisline import __version__
 from seisline.data.miniseed import Record, first_record, pack, read_segments
 from seisline.data.series import Block, ChannelId
 from seisline.errors import InputError
-from seisline.network.neighbours import Neighbour
 from seisline.receive.neighbours.counts import AHEAD_S, SILENT_S, NeighbourCounts
 from seisline.receive.neighbours.place import Place
+from seisline.settings.neighbours import Neighbour
 from seisline.store.archive import Archive, Batch, add_to_batch
 from seisline.utc import SECOND, format_time, to_datetime
 

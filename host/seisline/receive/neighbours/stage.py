@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 from seisline.data.series import Block
 from seisline.data.status import NeighbourStatus
 from seisline.faults import Fault, Kind
-from seisline.network.model import Network
-from seisline.network.neighbours import Neighbour
+from seisline.settings.model import Network
+from seisline.settings.neighbours import Neighbour
 
 if TYPE_CHECKING:
     from seisline.receive.neighbours.intake import Intake

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from seisline.serve.fdsn.parameters import Parameter
-from seisline.serve.text import printable
+from seisline.text import printable
 from seisline.utc import format_time
 
 

@@ -5,7 +5,7 @@ from http import HTTPStatus
 
 from flask import Response, request
 
-from seisline.serve.text import printable
+from seisline.text import printable
 from seisline.utc import format_time
 
 # The specification's major and minor numbers, and then the implementation's.

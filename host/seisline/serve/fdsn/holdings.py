@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from seisline.data.folder import archive_in
-from seisline.network.model import Network
-from seisline.network.receiver_settings import USUAL_REQUEST_MB
-from seisline.serve.stationxml import build_inventory, first_data
+from seisline.instrument.stationxml import build_inventory, first_data
+from seisline.settings.model import Network
+from seisline.settings.receiver_settings import USUAL_REQUEST_MB
 
 
 class Holdings:

@@ -11,6 +11,7 @@ from flask import abort
 
 from seisline.data.sds import has_samples
 from seisline.data.series import EARLIEST_NS, LATEST_NS, ChannelId
+from seisline.instrument.stationxml import inventory_of
 from seisline.serve.fdsn.documents import spliced, text_rows, text_time
 from seisline.serve.fdsn.holdings import Holdings
 from seisline.serve.fdsn.parameters import (
@@ -24,7 +25,6 @@ from seisline.serve.fdsn.parameters import (
     Values,
     is_in_region,
 )
-from seisline.serve.stationxml import inventory_of
 from seisline.utc import DAY
 
 PARAMETERS = (

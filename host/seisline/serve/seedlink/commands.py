@@ -12,7 +12,7 @@ from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from seisline.data.series import ChannelId
-from seisline.network.channels import HEALTH_LOCATION
+from seisline.settings.channels import HEALTH_LOCATION
 from seisline.utc import SECOND, from_datetime
 
 SEQUENCE_MODULUS = 1 << 24

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from seisline.data.series import ChannelId
 from seisline.data.status import Status
 from seisline.interpolation import GRID_HALF
-from seisline.network.channels import HEALTH_LOCATION
-from seisline.network.model import Network
+from seisline.settings.channels import HEALTH_LOCATION
+from seisline.settings.model import Network
 
 _GRACE_S = 30.0  # for the lines, and for repair
 _HEALTH_S = 780.0  # reports come each minute, are archived every ten, and are looked for each minute

@@ -6,10 +6,10 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 from seisline import __version__
 from seisline.data.miniseed import pack_text
 from seisline.data.series import ChannelId
-from seisline.network.model import Network
 from seisline.serve.seedlink.catalogue import Stream
 from seisline.serve.seedlink.commands import SEQUENCE_MODULUS
-from seisline.serve.text import printable
+from seisline.settings.model import Network
+from seisline.text import printable
 from seisline.utc import SECOND, to_datetime
 
 SOFTWARE = f"SeedLink v3.1 (Seisline {__version__}) :: SLPROTO:3.1 CAP NSWILDCARD BATCH"

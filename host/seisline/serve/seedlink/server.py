@@ -9,14 +9,14 @@ from collections.abc import Callable
 from fnmatch import fnmatchcase
 
 from seisline.data.status import Status
-from seisline.network.health_channels import station_codes
-from seisline.network.model import Network
 from seisline.serve.ring import RingReader
 from seisline.serve.seedlink import info
 from seisline.serve.seedlink.catalogue import Catalogue
 from seisline.serve.seedlink.commands import Action, Info, Negotiation, ProtocolError
 from seisline.serve.seedlink.delays import Delays
 from seisline.serve.seedlink.feed import Feed
+from seisline.settings.health_channels import station_codes
+from seisline.settings.model import Network
 
 IDLE_S = 120.0  # for a command, before data flows
 STALL_S = 300.0  # for a client to read

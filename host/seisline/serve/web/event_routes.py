@@ -20,11 +20,11 @@ from seisline.data.event import EVENT_TYPES, WAVEFORMS, Document, Earthquake, Ev
 from seisline.data.geojson import Backdrop
 from seisline.data.sites import Setup
 from seisline.errors import InputError
-from seisline.network.location import DEEPEST_KM
 from seisline.serve.folder_view import FolderView
 from seisline.serve.web.editing import check_editor, forbid_frames
 from seisline.serve.web.records import View, record_section, waveforms_of
 from seisline.serve.web.replies import json_reply
+from seisline.settings.location import DEEPEST_KM
 from seisline.utc import SECOND, format_time, parse_time
 
 NEWEST_EVENTS = 20

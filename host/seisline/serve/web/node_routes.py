@@ -7,14 +7,14 @@ from flask import Flask, Response, abort, request, send_from_directory
 from seisline.data.alarm_log import ended_alarms
 from seisline.data.calibrations import read_history
 from seisline.data.series import ChannelId
-from seisline.network.health_channels import station_codes
-from seisline.network.model import Node, Station
 from seisline.serve.folder_view import FolderView
 from seisline.serve.page_feed import recent_reports
 from seisline.serve.web.ppsd import Ppsds
 from seisline.serve.web.replies import json_reply
 from seisline.serve.web.routes import Routes
 from seisline.serve.web.trends import STEP_S, Period, levels, readings
+from seisline.settings.health_channels import station_codes
+from seisline.settings.model import Node, Station
 from seisline.store.state import read_note
 
 MOST_LISTED = 50  # alarms, and each channel's calibrations

@@ -15,7 +15,7 @@ from seisline.data.event import Event
 from seisline.data.miniseed import unpack_file
 from seisline.data.series import Series
 from seisline.data.sites import Setup
-from seisline.network.detection import MOST_POST_S, MOST_WINDOW_S
+from seisline.settings.detection import MOST_POST_S, MOST_WINDOW_S
 from seisline.utc import SECOND
 
 STATIONS_A_PAGE = 20

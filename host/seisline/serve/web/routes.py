@@ -12,14 +12,14 @@ from seisline.analysis.spectrogram import Spectrogram
 from seisline.data.sds import archived_segments
 from seisline.data.series import ChannelId
 from seisline.data.status import Status
-from seisline.network.instrument_parts import Equipment
-from seisline.network.model import Network
-from seisline.network.neighbours import NeighbourChannel
+from seisline.instrument.parts import Equipment
 from seisline.serve.envelope import Envelope
 from seisline.serve.folder_view import FolderView
 from seisline.serve.page_feed import add_live, step_ns_of
 from seisline.serve.web.metrics import format_metrics
 from seisline.serve.web.replies import json_reply
+from seisline.settings.model import Network
+from seisline.settings.neighbours import NeighbourChannel
 from seisline.utc import SECOND, format_time, parse_time
 
 TRACE_SECONDS = 120

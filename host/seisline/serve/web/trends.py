@@ -11,11 +11,11 @@ from seisline.data.levels import band_name, bands_of, medians, read_levels
 from seisline.data.miniseed import read_segments
 from seisline.data.sds import sds_path
 from seisline.data.series import ChannelId
-from seisline.network.channels import HEALTH_LOCATION
-from seisline.network.health_channels import CHANNELS
-from seisline.network.model import Node
 from seisline.serve.envelope import Envelope
 from seisline.serve.web.replies import numbers
+from seisline.settings.channels import HEALTH_LOCATION
+from seisline.settings.health_channels import CHANNELS
+from seisline.settings.model import Node
 from seisline.stream import Telemetry
 from seisline.utc import DAY, SECOND, format_time
 

@@ -1,0 +1,1 @@
+"""Sensors, filters and converters, their responses, and StationXML."""

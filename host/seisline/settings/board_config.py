@@ -1,0 +1,140 @@
+"""What a node's firmware needs to know of the network file, and the `config.json` that carries it to the board."""
+
+import json
+import math
+import zlib
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from seisline.instrument.converters import CONVERTERS, USUAL_CONVERTER
+from seisline.settings.budget import allowance
+from seisline.settings.model import Network, Node, Station
+from seisline_fw.node import CONFIG_VERSION
+from seisline_fw.wire.words import FAST_BAUD_FOR_1200
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Settings:
+    """The fields have the names that they have in `config.json`, which omits those that are None."""
+
+    version: int = CONFIG_VERSION
+    name: str
+    id: int
+    baud: int
+    duplex: bool
+    us_per_byte: int  # the node's share of the lines above it
+    key: str | None
+    dials_in: bool | None  # None for false, so that a board of release 1 still matches its network file
+
+    @property
+    def checksum(self) -> int:
+        """A board reports this, so that the host can tell if it was flashed from another network file.
+
+        The shares of the lines are left out: they move a little whenever a neighbour is added.
+        """
+        return zlib.crc32(json.dumps(self._without("us_per_byte", "key"), sort_keys=True).encode()) & 0xFFFFFF
+
+    def as_config(self) -> dict[str, Any]:
+        return self._without() | {"settings": self.checksum}
+
+    def _without(self, *names: str) -> dict[str, Any]:
+        return asdict(self, dict_factory=lambda items: {k: v for k, v in items if v is not None and k not in names})
+
+
+@dataclass(frozen=True, kw_only=True)
+class StationSettings(_Settings):
+    role: str = "outstation"
+    format: str
+    layout: int
+    prefer: str
+    clock: str
+    card: bool
+    calibrations: list[list[int]]  # each the second of the day, then a CoilSignal
+    # These are None at their defaults, so that a board of release 1 still matches its network file.
+    converter: str | None
+    own_crystal: bool | None
+    converter_gain: int | None
+    decimation: str | None
+    elastic: bool | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputSettings:
+    input: int
+    baud: int
+    duplex: bool
+    format: str
+    id: int | None  # this and the layout only for words: frames say whose they are, and what they hold
+    layout: int | None
+    us_per_byte: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConcentratorSettings(_Settings):
+    role: str = "concentrator"
+    format: str = "frames"
+    inputs: list[InputSettings]
+
+
+BoardSettings = StationSettings | ConcentratorSettings
+
+
+def uart_baud(node: Node) -> int:
+    """What the node's own UART is set to. Words fill a 1200 baud line, so they leave a little faster."""
+    return FAST_BAUD_FOR_1200 if node.sends_words and node.link.baud == 1200 else node.link.baud
+
+
+def board_settings(network: Network, node: Node, key: bytes | None = None) -> BoardSettings:
+    if not isinstance(node, Station):
+        return ConcentratorSettings(
+            name=node.name,
+            id=node.id,
+            baud=node.link.baud,
+            duplex=node.link.duplex,
+            us_per_byte=_us_per_byte(network, node),
+            key=key.hex() if key else None,
+            dials_in=node.link.dials_in or None,
+            inputs=[_input(network, number, child) for number, child in network.inputs(node.name).items()],
+        )
+    equipment = node.instrument.latest
+    return StationSettings(
+        name=node.name,
+        id=node.id,
+        baud=uart_baud(node),
+        duplex=network.reachable(node),  # without a way back for requests, the room is better spent on repair
+        us_per_byte=_us_per_byte(network, node),
+        key=key.hex() if key else None,
+        dials_in=node.link.dials_in or None,
+        format=node.format,
+        layout=node.layout.number,
+        prefer=node.prefer,
+        clock=node.clock,
+        card=node.card,
+        calibrations=[[second, *signal] for second, signal in node.calibrations],
+        converter=None if equipment.converter == USUAL_CONVERTER else equipment.converter,
+        own_crystal=bool(CONVERTERS[equipment.converter].own_rate) or None,
+        converter_gain=None if equipment.converter_gain == 1 else equipment.converter_gain,
+        decimation="fir" if equipment.fir else None,
+        elastic=network.buffers(node) or None,
+    )
+
+
+def board_config(network: Network, node: Node, key: bytes | None = None) -> dict[str, Any]:
+    """The content of the node's `config.json`, which is what the firmware takes."""
+    return board_settings(network, node, key).as_config()
+
+
+def _input(network: Network, number: int, node: Node) -> InputSettings:
+    return InputSettings(
+        input=number,
+        baud=node.link.baud,
+        duplex=node.link.duplex,
+        format="words" if node.sends_words else "frames",
+        id=node.id if node.sends_words else None,
+        layout=node.layout.number if isinstance(node, Station) and node.sends_words else None,
+        us_per_byte=_us_per_byte(network, node),
+    )
+
+
+def _us_per_byte(network: Network, node: Node) -> int:
+    return math.ceil(1e6 / allowance(network, node))

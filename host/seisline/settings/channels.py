@@ -1,0 +1,110 @@
+"""A station's channels: the layout that its profile, rate and number of channels make, and their SEED names."""
+
+import re
+from typing import NamedTuple
+
+from seisline.settings.table import Table
+from seisline_fw.wire.layouts import LAYOUTS, MOST_CHANNELS, Layout, layout_for
+
+USUAL_LOCATION = "00"
+HEALTH_LOCATION = "SH"
+_ORIENTATIONS = "ZNE1"
+
+
+class _Profile(NamedTuple):
+    rate: int
+    channels: int
+    most_rate: int
+    most_conversions: int  # a second, of all channels: more would take too much of a Pico's processor
+
+
+_LEAST_RATE = 10
+_PROFILES = {
+    "mark1": _Profile(60, 1, 250, 480),
+    "mark2": _Profile(60, 1, 250, 480),
+    "sro": _Profile(30, 3, 30, 90),
+    "backpack": _Profile(60, 3, 120, 480),
+    "hires": _Profile(100, 1, 250, 800),
+}
+# SEED 2.4, appendix A: the band codes for each range of rates, first for short-period sensors and then for broadband.
+_BANDS = ((250, "DC"), (80, "EH"), (10, "SB"), (2, "M"), (1, "L"))
+
+
+class Channel(NamedTuple):
+    code: str
+    rate: int
+    stride: int  # ticks of the sample counter between its samples
+    skew: float  # how long after the tick it is converted, in ticks
+    location: str = USUAL_LOCATION
+
+    @property
+    def is_seismometer(self) -> bool:
+        """Whether its code says that it records ground velocity, and so answers the calibration coil."""
+        return self.code[1] in "HLP"
+
+
+def bands_for(rate: int) -> str:
+    return next(bands for least, bands in _BANDS if rate >= least)
+
+
+def channels_of(layout: Layout) -> tuple[Channel, ...]:
+    """With the names that they have unless the network file gives others."""
+    band = bands_for(layout.rate)[0]
+    skew = 1 / layout.phases if layout.phases > 1 else 0.0
+    fast = [Channel(f"{band}H{axis}", layout.rate, 1, n * skew) for n, axis in enumerate(_ORIENTATIONS[: layout.fast])]
+    return (*fast, *(Channel(f"LH{axis}", 1, layout.rate, 0.0) for axis in _ORIENTATIONS[: layout.slow]))
+
+
+def read_layout(table: Table) -> Layout:
+    name = table.choice("profile", "mark2", tuple(_PROFILES))
+    profile = _PROFILES[name]
+    rate, fast = table.integer("rate", profile.rate, 1, 100_000), table.integer("channels", profile.channels, 1, 100)
+    is_fixed = name == "sro"
+    for key, wanted, least, most in (
+        ("rate", rate, profile.rate if is_fixed else _LEAST_RATE, profile.most_rate),
+        ("channels", fast, *((profile.channels,) * 2 if is_fixed else (1, MOST_CHANNELS))),
+    ):
+        if not least <= wanted <= most:
+            offered = f"{least} to {most}" if least < most else least
+            table.refuse(key, f"the {name} profile takes {offered}, not {wanted}", given=("profile",))
+    if rate * fast > profile.most_conversions and table.is_sound("profile", "rate", "channels"):
+        table.refuse("rate", f"{fast} channels of {name} take up to {profile.most_conversions // fast}, not {rate}")
+    is_sound = table.is_sound("profile", "rate", "channels")
+    return layout_for(name, rate, fast) if is_sound else layout_for(name, profile.rate, profile.channels)
+
+
+def read_channels(table: Table, layout: Layout) -> tuple[Channel, ...]:
+    channels = channels_of(layout)
+    codes = _names(table, "codes", len(channels), r"[A-Z0-9]{3}", 'three letters or digits, such as "HHZ"')
+    locations = _names(table, "locations", len(channels), r"[A-Z0-9]{2}|", 'two letters or digits, such as "10", or ""')
+    if HEALTH_LOCATION in locations:
+        table.refuse("locations", "SH is for state of health")
+    if len(set(codes)) < len(codes):
+        table.refuse("codes", "each of a station's channels needs a code of its own, even at another location")
+    if not table.is_sound("profile", "rate", "channels", "codes"):  # then its other tables may name any channel
+        every = [*(channel for each in LAYOUTS for channel in channels_of(each)), *channels]
+        typed = [channels[0]._replace(code=code) for code in codes]
+        return tuple({channel.code: channel for channel in (*every, *typed)}.values())
+    return tuple(
+        channel._replace(
+            code=codes[n] if codes else channel.code, location=locations[n] if locations else USUAL_LOCATION
+        )
+        for n, channel in enumerate(channels)
+    )
+
+
+def _names(table: Table, key: str, count: int, pattern: str, rule: str) -> list[str]:
+    """One for each channel, in upper case; none if the key is absent or wrong. One location serves for all."""
+    value = table.value(key)
+    if value is None:
+        return []
+    typed = value if isinstance(value, list) else [value]
+    names = [name.strip().upper() if isinstance(name, str) else "?" for name in typed[:10]]
+    names = ["" if name == "--" else name for name in names] * (count if key == "locations" and len(names) == 1 else 1)
+    if not all(re.fullmatch(pattern, name) for name in names):
+        table.refuse(key, f"each must be {rule}")
+    elif len(names) != count:
+        table.refuse(key, f"give one for each of its {count} channels", given=("profile", "rate", "channels"))
+    else:
+        return names
+    return []

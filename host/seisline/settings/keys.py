@@ -1,0 +1,89 @@
+"""The keys that sign commands and prove who dials in. They live outside the network file, which gets shared."""
+
+import os
+import re
+import secrets
+from contextlib import suppress
+from pathlib import Path
+
+from seisline.errors import InputError
+from seisline.files import sync_folder
+from seisline.settings.model import Network
+from seisline.settings.table import Source
+from seisline.typed_files import read_typed_text
+
+KEYS_VERSION = 1
+KEY_BYTES = 32
+_HEADING = f"""# Seisline command keys. Whoever reads this file can command these nodes, and dial in as them.
+version = {KEYS_VERSION}
+
+[keys]
+"""
+
+
+def keys_path(network: Network, given: Path | None) -> Path:
+    file = Path(network.source)
+    return given or (file.parent / network.receiver.keys if network.receiver.keys else file.with_suffix(".keys"))
+
+
+def load_keys(network: Network, given: Path | None = None) -> dict[str, bytes]:
+    """By node. Having no file is an error only if one was named."""
+    path = keys_path(network, given)
+    return _read(path) if given or network.receiver.keys or path.exists() else {}
+
+
+def _read(path: Path) -> dict[str, bytes]:
+    root = Source(str(path), read_typed_text(path, 1_000_000)).parse()
+    if root.integer("version", KEYS_VERSION, 1, 1000) > KEYS_VERSION:
+        root.fail("version", f"this Seisline reads key files up to version {KEYS_VERSION}")
+    table = root.table("keys")
+    root.finish()
+    keys = {}
+    for name in table.names():
+        text = table.value(name.lower())
+        if not isinstance(text, str) or not re.fullmatch(f"[0-9a-fA-F]{{{2 * KEY_BYTES}}}", text.strip()):
+            table.refuse(name, f"a key is {2 * KEY_BYTES} hexadecimal digits in quotes")
+        else:
+            keys[name.upper()] = bytes.fromhex(text.strip())
+    root.source.stop_if_wrong()
+    return keys
+
+
+def new_keys(network: Network) -> dict[str, bytes]:
+    return {name: secrets.token_bytes(KEY_BYTES) for name in network.nodes}
+
+
+def replace_keys(path: Path, keys: dict[str, bytes]) -> None:
+    """After nodes have changed theirs. The rest of the file stays as it is."""
+    text = read_typed_text(path, 1_000_000)
+    for name, old in _read(path).items():
+        text = re.sub(old.hex(), keys[name].hex(), text, flags=re.IGNORECASE)
+    _write(path, text, keys)
+
+
+def _write(path: Path, text: str, expected: dict[str, bytes]) -> None:
+    partial = path.with_name(f".{path.name}.partial")
+    partial.unlink(missing_ok=True)
+    with open(partial, "w", encoding="utf-8", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+    if _read(partial) != expected:
+        partial.unlink()
+        raise InputError(f"{path}: the [keys] table must come last, and each key must be there once")
+    if path.exists() and os.name == "posix":  # the receiver may run as another user
+        with suppress(PermissionError):
+            os.chown(partial, path.stat().st_uid, path.stat().st_gid)
+    partial.replace(path)
+    sync_folder(path.parent)
+
+
+def add_keys(network: Network, path: Path) -> list[str]:
+    """Give a key to each node that has none, and return their names. No key is ever changed."""
+    known = _read(path) if path.exists() else {}
+    added = {name: key for name, key in new_keys(network).items() if name not in known}
+    if added:
+        text = read_typed_text(path, 1_000_000).rstrip() + "\n" if known else _HEADING
+        text += "".join(f'{name} = "{key.hex()}"\n' for name, key in added.items())
+        _write(path, text, known | added)
+    return list(added)
