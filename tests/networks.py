@@ -11,8 +11,8 @@ from click.testing import CliRunner
 from seisline.app.simulation import Simulation
 from seisline.cli.main import cli
 from seisline.data.miniseed import split_records, unpack
-from seisline.network.load import parse_network
 from seisline.recorder.capture import Arrival, CaptureReader, capture_files
+from seisline.settings.load import parse_network
 from seisline.sim.scenario import Scenario
 from seisline.store.archive import Archive
 from seisline.store.index import Index

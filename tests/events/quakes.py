@@ -16,8 +16,8 @@ from seisline.data.event import Pick
 from seisline.data.origin import Origin
 from seisline.data.series import Block, ChannelId
 from seisline.data.sites import Setup, Site
-from seisline.network.load import parse_network
-from seisline.network.location import LocationSettings
+from seisline.settings.load import parse_network
+from seisline.settings.location import LocationSettings
 from seisline.sim.placed import Source, placed_records
 from seisline.utc import SECOND, parse_time
 
@@ -122,7 +122,7 @@ def placed_network(more=""):
 
 
 def _coordinates(site):
-    return f"latitude = {site.latitude}\nlongitude = {site.longitude}"
+    return f"latitude = {site.latitude}\nlongitude = {site.longitude}\nsensitivity = 1e8"
 
 
 def origin_at(second, east=2.0, north=-1.0, depth=7.0):

@@ -18,8 +18,8 @@ from seisline.cli.main import cli
 from seisline.data.miniseed import pack
 from seisline.data.series import Block, ChannelId, Flag
 from seisline.data.status import LineStatus, NodeStatus, Status
-from seisline.network.calibrations import coil_signal
-from seisline.network.load import parse_network
+from seisline.settings.calibrations import coil_signal
+from seisline.settings.load import parse_network
 from seisline.sim.sensor import coil_to_counts
 from seisline.store.archive import add_to_batch
 from seisline.utc import SECOND, format_time, parse_time
@@ -28,6 +28,7 @@ from seisline_fw.outstation.calibration import coil_level
 SHARED = Path(__file__).parents[3] / "shared" / "data"
 OBSPY_DATA = Path(obspy.__file__).parent / "signal" / "tests" / "data"
 ONE = '[lines.a]\nport = "loop://"\n[stations.OTT]\nid = 1\nuplink = "a"\n'
+STATED = ONE + "sensitivity = 1e8\nlatitude = 45\nlongitude = -75\n"
 OTT = ChannelId("XX", "OTT", "00", "SHZ")
 START = parse_time("2024-03-04")
 PULSE = coil_signal("pulse", 60)
@@ -39,7 +40,7 @@ def run(*arguments):
 
 def equipment_of(keys=""):
     station = parse_network(ONE + keys).stations["OTT"]
-    return station.instrument.at(station.channels[0].code, 0)
+    return replace(station.instrument.at(station.channels[0].code, 0), has_sensitivity=True)
 
 
 def altered(equipment, frequency=1.0, damping=1.0, gain=1.0):

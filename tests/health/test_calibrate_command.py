@@ -10,8 +10,8 @@ from scipy import signal
 
 from health import rig
 from seisline.health.calibration import order
-from seisline.network.calibrations import CoilSignal, coil_signal
-from seisline.network.load import load_network
+from seisline.settings.calibrations import CoilSignal, coil_signal
+from seisline.settings.load import load_network
 from seisline.store import commands
 from seisline.store.locks import lock_folder
 from seisline.utc import SECOND, format_time
@@ -129,7 +129,7 @@ def test_a_named_signal_whose_start_is_typed_roughly(tmp_path, lead_s):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_the_result_becomes_an_epoch_and_the_users_text_stays(tmp_path, encoding):
     path = tmp_path / "net.toml"
-    before = ("# Café\n" + rig.ONE.replace("OTT", "ott") + "# last").replace("\n", "\r\n").encode(encoding)
+    before = ("# Café\n" + rig.STATED.replace("OTT", "ott") + "# last").replace("\n", "\r\n").encode(encoding)
     path.write_bytes(before)
     path.chmod(0o640)
     for _ in range(2):

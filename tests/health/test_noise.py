@@ -10,7 +10,7 @@ from health import rig
 from health.rig import START, run
 from seisline.data.levels import append_level, read_levels
 from seisline.health.monitor import HealthMonitor
-from seisline.network.load import parse_network
+from seisline.settings.load import parse_network
 from seisline.utc import DAY, HOUR, SECOND, format_time
 
 LEVEL_DB = -110
@@ -29,7 +29,7 @@ def ground(minutes, level_db=LEVEL_DB, seed=1):
 def folder_with(out, blocks, keys=""):
     rig.archive(out, blocks)
     (out / "state").mkdir(exist_ok=True)
-    (out / "state/network.toml").write_text(rig.ONE + keys)
+    (out / "state/network.toml").write_text(rig.STATED + keys)
 
 
 def assert_level(found):

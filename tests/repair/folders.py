@@ -15,10 +15,10 @@ from events.quakes import ground
 from networks import direct, placed, run, seisline
 from seisline.app.pipeline import Pipeline
 from seisline.data.catalogue import EventFolder, event_folders
-from seisline.network.load import parse_network
 from seisline.receive.receiver import Schedule
 from seisline.recorder.capture import CaptureReader, CaptureWriter, Settings, capture_files
 from seisline.recorder.clock import ClockReading
+from seisline.settings.load import parse_network
 from seisline.store.index import REPAIRED, TO_REPAIR, noted_periods
 from seisline.store.state import reading
 from seisline.utc import SECOND

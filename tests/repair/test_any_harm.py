@@ -17,9 +17,9 @@ from seisline.app.repair import repair
 from seisline.app.replay import CaptureFollower
 from seisline.data.miniseed import samples_in, split_records
 from seisline.frames import FrameLine
-from seisline.network.load import parse_network
 from seisline.receive.receiver import Receiver, Schedule
 from seisline.recorder.capture import Arrival, CaptureReader, capture_files
+from seisline.settings.load import parse_network
 from seisline.utc import SECOND
 
 

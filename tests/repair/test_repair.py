@@ -28,9 +28,9 @@ from repair.folders import (
 from seisline.app.repair import repair
 from seisline.data.catalogue import EventFolder, event_folders, list_events
 from seisline.data.series import Flag
-from seisline.network.load import parse_network
 from seisline.recorder.capture import Arrival, Settings, capture_files
 from seisline.recorder.clock import ClockReading
+from seisline.settings.load import parse_network
 from seisline.utc import DAY, SECOND
 from store.test_migration import contents
 

@@ -17,19 +17,20 @@ from seisline.data.event import describe, event_id
 from seisline.data.miniseed import Record
 from seisline.data.series import ChannelId
 from seisline.data.status import LineStatus, NodeStatus, Status
-from seisline.network.load import parse_network
 from seisline.serve.address import listen
 from seisline.serve.folder_view import FolderView
 from seisline.serve.web import WebServer
+from seisline.settings.load import parse_network
 
 START = obspy.UTCDateTime(2024, 3, 5, 12)
 NOW = START + 1200
 
 
-def small_network(head="", station_keys=""):
+def small_network(head="", station_keys="", place=""):
     return parse_network(
-        f'{head}\n[lines.a]\nport = "loop://"\n[concentrators.HUB]\nuplink = "a"\n'
-        f'[stations.GAC]\nid = 2\nuplink = "HUB"\n[stations.OTT]\nid = 1\nuplink = "HUB"\n{station_keys}'
+        f'{head}\n[lines.a]\nport = "loop://"\n[concentrators.HUB]\nuplink = "a"\n{place}\n'
+        f'[stations.GAC]\nid = 2\nuplink = "HUB"\n{place}\n'
+        f'[stations.OTT]\nid = 1\nuplink = "HUB"\nsensitivity = 1e8\n{station_keys}'
     )
 
 

@@ -6,7 +6,6 @@ import pytest
 from networks import START, day_files, direct, noise, read, run, share_right, soak
 from seisline.app.replay import CaptureFollower
 from seisline.errors import InputError
-from seisline.network.load import parse_network
 from seisline.receive.receiver import Receiver, Schedule
 from seisline.recorder.capture import CaptureReader, CaptureWriter, Settings, capture_files
 from seisline.recorder.clock import ClockReading

@@ -7,10 +7,10 @@ from seisline.app.epochs import as_heard, in_force, recorded_network
 from seisline.data.corrections import Correction
 from seisline.data.folder import OutFolder
 from seisline.errors import InputError
-from seisline.network.model import Network
 from seisline.ranges import Range, Ranges
 from seisline.recorder.capture import CARD_PREFIX, CaptureReader, Settings, capture_files
 from seisline.recorder.clock import ClockReading
+from seisline.settings.model import Network
 from seisline.store.retention import first_reading
 from seisline.timing.host_clock import HostClock
 from seisline.utc import DAY, HOUR, SECOND

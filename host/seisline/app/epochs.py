@@ -11,8 +11,8 @@ from seisline.app.pipeline import Pipeline
 from seisline.data.corrections import Correction
 from seisline.errors import InputError
 from seisline.health.roster import enrol
-from seisline.network.load import parse_copy
-from seisline.network.model import Network, Station
+from seisline.settings.load import parse_copy
+from seisline.settings.model import Network, Station
 
 
 def for_rebuild(network: Network) -> Network:

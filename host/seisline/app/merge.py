@@ -14,10 +14,10 @@ from seisline.data.folder import OutFolder, archive_in, network_in
 from seisline.data.sds import day_files
 from seisline.errors import InputError
 from seisline.files import write_json
-from seisline.network.model import Network
 from seisline.recorder.capture import capture_files
 from seisline.repair.changes import Changes
 from seisline.repair.merging import folder_around, merge_captures, merge_days, merge_events, merge_the_rest
+from seisline.settings.model import Network
 from seisline.store.locks import lock_folder
 from seisline.utc import DAY
 

@@ -14,10 +14,10 @@ from seisline.data.corrections import Correction
 from seisline.data.folder import OutFolder
 from seisline.errors import InputError
 from seisline.frames import unstuff
-from seisline.network.model import Network
 from seisline.receive.receiver import Schedule
 from seisline.recorder.capture import CaptureReader, Settings
 from seisline.recorder.clock import ClockReading
+from seisline.settings.model import Network
 from seisline.store.card_files import CardFiles
 from seisline.store.locks import FolderInUse, lock_folder
 from seisline.timing.floor import LONGEST_REACH_S

@@ -22,14 +22,14 @@ from seisline.data.series import EARLIEST_NS, LATEST_NS, ChannelId
 from seisline.data.sites import Setup
 from seisline.errors import InputError, few
 from seisline.events.retiming import retime_events
-from seisline.network.channels import HEALTH_LOCATION
-from seisline.network.model import Network
 from seisline.ranges import Range, Ranges
 from seisline.recorder.capture import capture_files
 from seisline.repair.changes import Changes
 from seisline.repair.days import ChannelMender, Mended, Other, read_records
 from seisline.repair.levels import mend_levels
 from seisline.repair.matching import is_doubtful
+from seisline.settings.channels import HEALTH_LOCATION
+from seisline.settings.model import Network
 from seisline.store.archive import Archive
 from seisline.store.fill import fill_archive
 from seisline.store.index import REPAIRED, TO_REPAIR, drop_period, note_period, noted_periods

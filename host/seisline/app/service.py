@@ -30,9 +30,6 @@ from seisline.health.alerts.alerter import Alerter
 from seisline.health.alerts.sender import load_senders
 from seisline.health.disk import DiskForecast
 from seisline.live import LiveFolder
-from seisline.network.keys import keys_path, load_keys, replace_keys
-from seisline.network.load import load_network
-from seisline.network.model import Network
 from seisline.receive.downlink.dispatcher import Dispatcher
 from seisline.receive.downlink.updates import Updates
 from seisline.receive.neighbours.stage import Neighbours
@@ -40,6 +37,9 @@ from seisline.receive.receiver import Schedule
 from seisline.receive.recorder_link import RecorderLink
 from seisline.recorder.clock import steady_ns
 from seisline.recorder.storage import Progress
+from seisline.settings.keys import keys_path, load_keys, replace_keys
+from seisline.settings.load import load_network
+from seisline.settings.model import Network
 from seisline.store.commands import claim_commands, reply
 from seisline.store.index import TO_REPAIR
 from seisline.store.journal import newest_notice_ns

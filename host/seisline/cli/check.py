@@ -8,11 +8,11 @@ import click
 
 from seisline.cli.shared.options import PATH, example, json_option, network_argument
 from seisline.cli.shared.output import print_json, print_table
-from seisline.network.budget import capacity, needed, usable, usual_load, worst_case
-from seisline.network.load import load_network
-from seisline.network.model import Network, Node, Station
-from seisline.network.ride_out import ride_out_s
-from seisline.network.warnings import warnings_of
+from seisline.settings.budget import capacity, needed, usable, usual_load, worst_case
+from seisline.settings.load import load_network
+from seisline.settings.model import Network, Node, Station
+from seisline.settings.ride_out import ride_out_s
+from seisline.settings.warnings import warnings_of
 
 if TYPE_CHECKING:
     from seisline.health.audit import Audit
@@ -69,7 +69,7 @@ def command(network_file: Path, archive: Path | None, as_json: bool) -> None:
     network = load_network(network_file)
     network, measured, found = _measured(network, archive) if archive else (network, {}, None)
     links = [_link(network, network.nodes[name]) for name in (*network.stations, *network.concentrators)]
-    warnings = warnings_of(network)
+    warnings = warnings_of(network, found.channels if found else ())
     overloaded = [name for name, node in network.nodes.items() if needed(network, node) > usable(node)]
     closed = [name for name, each in network.every_station.items() if each.is_closed]
     is_wrong = bool(overloaded or (found and not found.is_sound))

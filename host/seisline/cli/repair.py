@@ -11,7 +11,7 @@ from seisline.cli.shared.options import PATH, example, json_option
 from seisline.cli.shared.output import print_json, print_rows
 from seisline.cli.shared.progress import progress_of
 from seisline.errors import InputError, few
-from seisline.network.load import load_network
+from seisline.settings.load import load_network
 from seisline.utc import format_time, parse_time
 
 

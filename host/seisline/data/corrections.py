@@ -7,8 +7,8 @@ from typing import NamedTuple
 from seisline.data.folder import OutFolder
 from seisline.errors import InputError
 from seisline.files import read_json, write_json
-from seisline.network.load import parse_copy
-from seisline.network.model import Network
+from seisline.settings.load import parse_copy
+from seisline.settings.model import Network
 from seisline.utc import format_time, parse_time
 
 _VERSION = 1

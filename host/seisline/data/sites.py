@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seisline.data.series import EARLIEST_NS, LATEST_NS, ChannelId
-from seisline.network.location import NO_CORRECTIONS, Corrections, Formula, Layer, LocationSettings
-from seisline.network.model import Network, Station
+from seisline.settings.location import NO_CORRECTIONS, Corrections, Formula, Layer, LocationSettings
+from seisline.settings.model import Network, Station
 
 # Counts per m/s of a channel at a time, at these frequencies in Hz. None if that is not known.
 Responses = Callable[[ChannelId, int, NDArray[np.float64]], NDArray[np.complex128] | None]
@@ -91,7 +91,8 @@ class Setup:
             station = network.every_station.get(channel.station)
             if station is None or channel.channel not in station.instrument.epochs:
                 return None
-            return station.instrument.response(channel.channel, time_ns, hz)
+            is_known = station.instrument.at(channel.channel, time_ns).has_sensitivity
+            return station.instrument.response(channel.channel, time_ns, hz) if is_known else None
 
         sites = tuple(site for station in network.every_station.values() for site in _sites_of(network.code, station))
         own, theirs = cls(sites, network.location, responses), [n for each in network.neighbours for n in each.networks]

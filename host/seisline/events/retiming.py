@@ -12,7 +12,7 @@ from seisline.data.sds import day_files, read_archive
 from seisline.data.series import ChannelId, gather
 from seisline.data.sites import Setup
 from seisline.events.folder import files_of
-from seisline.network.channels import HEALTH_LOCATION
+from seisline.settings.channels import HEALTH_LOCATION
 from seisline.utc import SECOND, format_time, parse_time
 
 Shift = Callable[[ChannelId, int], int]

@@ -12,10 +12,10 @@ from seisline.data.sds import DayFile, day_files, last_record, read_day_file
 from seisline.data.series import ChannelId
 from seisline.errors import InputError
 from seisline.health.spans import Span, Spans, common, merged, without
-from seisline.network.channels import HEALTH_LOCATION
-from seisline.network.described import described_channels
-from seisline.network.health_channels import HEALTH_RATE, described_health, station_codes
-from seisline.network.model import NEVER_NS, Network
+from seisline.settings.channels import HEALTH_LOCATION
+from seisline.settings.described import described_channels
+from seisline.settings.health_channels import HEALTH_RATE, described_health, station_codes
+from seisline.settings.model import NEVER_NS, Network
 from seisline.store.ledger import Sent, read_sent
 from seisline.utc import DAY, MINUTE, SECOND, format_time
 from seisline_fw.wire.layouts import Layout, layout_numbered
@@ -47,6 +47,7 @@ class Audit:
     sent: list[Sent]
     undescribed: list[Undescribed]
     unlike: list[Unlike]
+    channels: set[tuple[str, str]]  # the station and channel codes in the archive
 
     @property
     def is_sound(self) -> bool:
@@ -76,7 +77,7 @@ class Audit:
                 f"where the file has {_named(each.stated)}"
                 for each in self.unlike
             ),
-        ] or ["All of the archive has a response."]
+        ] or ["The file's epochs cover all of the archive."]
 
 
 def audit(network: Network, folder: Path) -> Audit:
@@ -103,11 +104,10 @@ def audit(network: Network, folder: Path) -> Audit:
         for (channel, rate), spans in missing.items()
         for span in merged(spans, DAY)
     ]
-    return Audit(sent, undescribed, unlike)
+    return Audit(sent, undescribed, unlike, {(day.channel.station, day.channel.channel) for day in days})
 
 
 def _described(network: Network) -> _Described:
-    """As the StationXML has it."""
     spans: _Described = defaultdict(lambda: defaultdict(list))
     for name, station in network.every_station.items():
         for channel, location, epoch, _ in described_channels(station):

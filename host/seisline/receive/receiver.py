@@ -18,7 +18,6 @@ from seisline.data.folder import OutFolder
 from seisline.data.status import Status
 from seisline.faults import Kind
 from seisline.frames import parse
-from seisline.network.model import Network
 from seisline.ranges import Range
 from seisline.receive.boots.stage import Boots
 from seisline.receive.filing.clocks import Clocks
@@ -31,6 +30,7 @@ from seisline.receive.status import StatusMaker
 from seisline.recorder.capture import Arrival, CardFrame, Entry, Settings
 from seisline.recorder.clock import ClockReading
 from seisline.recorder.wiring import ClosedPorts
+from seisline.settings.model import Network
 from seisline.store.archive import Archive
 from seisline.store.holes import reopen_holes
 from seisline.store.index import TO_REPAIR

@@ -17,11 +17,11 @@ from seisline.data.sds import all_day_files, day_files
 from seisline.data.series import EARLIEST_NS, LATEST_NS, ChannelId
 from seisline.errors import InputError
 from seisline.files import write_whole
-from seisline.network.model import Network
 from seisline.ranges import Ranges
 from seisline.recorder.capture import capture_files, last_serial, serial_of
 from seisline.repair.changes import Changes
 from seisline.repair.days import ChannelMender, Other
+from seisline.settings.model import Network
 from seisline.store.archive import Archive
 from seisline.store.fill import fill_archive
 from seisline.store.migration import Day, OldDays, copy_as

@@ -7,8 +7,8 @@ from seisline.data.folder import OutFolder
 from seisline.data.miniseed import read_spans
 from seisline.data.sds import sds_name
 from seisline.data.series import ChannelId
-from seisline.network.model import Network, Station
 from seisline.ranges import Range, Ranges
+from seisline.settings.model import Network, Station
 from seisline.store.ledger import Ledger, TimeMark
 from seisline.utc import DAY, SECOND
 from seisline_fw.outstation.card import DAYS_KEPT

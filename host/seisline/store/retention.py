@@ -11,9 +11,9 @@ from pathlib import Path
 from seisline.data.folder import OutFolder
 from seisline.data.sds import day_files
 from seisline.errors import InputError
-from seisline.network.receiver_settings import ReceiverSettings
 from seisline.recorder.capture import CARD_PREFIX, CaptureReader, capture_files, serial_of
 from seisline.recorder.clock import ClockReading
+from seisline.settings.receiver_settings import ReceiverSettings
 from seisline.utc import DAY, SECOND, parse_time
 
 _CAPTURES_FOR_RECOVERY = 2

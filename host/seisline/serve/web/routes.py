@@ -12,14 +12,14 @@ from seisline.analysis.spectrogram import Spectrogram
 from seisline.data.sds import archived_segments
 from seisline.data.series import ChannelId
 from seisline.data.status import Status
-from seisline.network.instrument_parts import Equipment
-from seisline.network.model import Network
-from seisline.network.neighbours import NeighbourChannel
+from seisline.instrument.parts import Equipment
 from seisline.serve.envelope import Envelope
 from seisline.serve.folder_view import FolderView
 from seisline.serve.page_feed import add_live, step_ns_of
 from seisline.serve.web.metrics import format_metrics
 from seisline.serve.web.replies import json_reply
+from seisline.settings.model import Network
+from seisline.settings.neighbours import NeighbourChannel
 from seisline.utc import SECOND, format_time, parse_time
 
 TRACE_SECONDS = 120
@@ -116,14 +116,14 @@ class Routes:
             for segment in archived_segments(self._out.archive, channel, start_ns, end_ns):
                 if math.isclose(segment.rate, equipment.rate, rel_tol=0.01):
                     spectrogram.add(segment.samples, segment.firsts, segment.starts_ns)
-        decibels = np.round(spectrogram.decibels() - 20 * math.log10(equipment.sensitivity))
+        decibels = np.round(spectrogram.decibels() - 20 * math.log10(_scale(equipment)[0]))
         return json_reply(
             {
                 "channel": f"{channel.station}.{channel.channel}",
                 "start": format_time(start_ns),
                 "step_s": step_ns / SECOND,
                 "step_hz": spectrogram.step_hz,
-                "unit": _unit(equipment),
+                "unit": _scale(equipment)[1],
                 "columns": [None if np.isnan(column[0]) else column.astype(int).tolist() for column in decibels],
             }
         )
@@ -156,12 +156,16 @@ class Routes:
             "start": format_time(envelope.start_ns),
             "step_s": envelope.step_ns / SECOND,
             "rate": equipment.rate,
-            "sensitivity": equipment.sensitivity,
-            "unit": _unit(equipment),
+            "sensitivity": _scale(equipment)[0],
+            "unit": _scale(equipment)[1],
             "low": low.tolist(),
             "high": high.tolist(),
         }
 
 
-def _unit(equipment: Equipment | NeighbourChannel) -> str:
-    return (equipment.sensor if isinstance(equipment, Equipment) else equipment).unit.replace("**2", "²")
+def _scale(equipment: Equipment | NeighbourChannel) -> tuple[float, str]:
+    """Counts for each unit, and that unit."""
+    if not equipment.has_sensitivity:
+        return 1.0, "counts"
+    unit = (equipment.sensor if isinstance(equipment, Equipment) else equipment).unit
+    return equipment.sensitivity, unit.replace("**2", "²")
