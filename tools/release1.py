@@ -1,4 +1,4 @@
-"""Release 1, from the project's history, to run beside today's code."""
+"""Earlier releases, from the project's history, to run beside today's code."""
 
 import compileall
 import importlib
@@ -19,6 +19,7 @@ from unittest import mock
 from seisline_fw import node as present
 
 COMMIT = "27382b3bd3feb619d553d57187a9e3b9c27e8a9a"
+RELEASE_2 = "ed2d2bc824f21c4a6eae5b7249fec767f19ae6a7"
 _PACKAGE = "release1_fw"
 
 
@@ -27,9 +28,9 @@ def _from_history(*what: str) -> bytes:
     return subprocess.run(command, capture_output=True, check=True).stdout
 
 
-def environment(folder: Path) -> dict[str, str]:
-    """With this, `python -m seisline` is release 1. Its files are put in `folder`."""
-    with tarfile.open(fileobj=io.BytesIO(_from_history(COMMIT, "host", "firmware"))) as tar:
+def environment(folder: Path, commit: str = COMMIT) -> dict[str, str]:
+    """With this, `python -m seisline` is that release. Its files are put in `folder`."""
+    with tarfile.open(fileobj=io.BytesIO(_from_history(commit, "host", "firmware"))) as tar:
         tar.extractall(folder, filter="data")
     compileall.compile_dir(folder, quiet=1)
     return os.environ | {"PYTHONPATH": f"{folder / 'host'}:{folder / 'firmware'}"}

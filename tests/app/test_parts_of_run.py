@@ -74,7 +74,7 @@ def test_a_recorder_that_dies_is_started_again_and_backfill_mends_the_moment(tmp
 
 
 def test_the_recorder_loads_no_large_library():
-    script = "import sys, seisline.app.parts, seisline.app.supervisor, seisline.recorder.process\n"
+    script = "import sys, seisline.cli.parts, seisline.app.supervisor, seisline.recorder.process\n"
     script += "sys.exit(', '.join({'numpy', 'pydantic', 'click'} & set(sys.modules)) or 0)"
     subprocess.run([sys.executable, "-c", script], check=True)
 

@@ -10,6 +10,7 @@ from tools.manual_pages import PAGES, blocks, page_named, prose
 
 from seisline.cli.main import COMMANDS, cli
 from seisline.errors import InputError
+from seisline.faults import Kind
 from seisline.settings.load import parse_network
 from seisline.settings.table import Table
 
@@ -116,3 +117,9 @@ def test_every_key_in_the_manual_is_real(real_keys):
             keys |= {key for row in table.splitlines()[2:-1] for key in re.findall(r"`(\w+)`", row.split("|")[1])}
     unreal = keys - real_keys
     assert len(keys) > 100 and not unreal
+
+
+def test_every_kind_of_fault_is_in_the_tables_of_alarms():
+    first_cells = " ".join(re.findall(r"^\| (`[^|]*) \|", page_named("health.md").read_text(), re.MULTILINE))
+    listed = {name.removesuffix("-NAME") for name in re.findall(r"`([\w-]+)`", first_cells)}
+    assert set(Kind) - listed == {Kind.ANALOGUE2, Kind.ANALOGUE3}  # which are a range in one row

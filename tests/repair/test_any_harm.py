@@ -20,7 +20,7 @@ from seisline.frames import FrameLine
 from seisline.receive.receiver import Receiver, Schedule
 from seisline.recorder.capture import Arrival, CaptureReader, capture_files
 from seisline.settings.load import parse_network
-from seisline.utc import SECOND
+from seisline.utc import SECOND, parse_time
 
 
 def spoil(path, random):
@@ -94,6 +94,7 @@ def test_after_any_harms_a_repair_has_all_that_anything_held(tmp_path, sound, se
         held = still_held(out)
         repaired(out)
         report = json.loads(seisline("report", out, "--start", BEGAN, "--end", BEGAN + SECONDS, "--json").stdout)
+        reported = round((parse_time(report["end"]) - BEGAN.ns) * 60 / SECOND)  # it ends with the newest sample
         for row in report["stations"]:
             name = row["station"]
             present = ~np.isnan(found := samples(out, name))
@@ -102,7 +103,7 @@ def test_after_any_harms_a_repair_has_all_that_anything_held(tmp_path, sound, se
             assert np.count_nonzero(present & ~served) <= 13 * np.count_nonzero(
                 np.diff(present, prepend=0, append=0)
             ), harms
-            assert row["availability_percent"] == pytest.approx(100 * present.mean(), abs=0.2), harms
+            assert row["availability_percent"] == pytest.approx(100 * present[:reported].mean(), abs=0.05), harms
         assert picks(out) == picks(sound / "out"), harms
         assert "Nothing differs" in repaired(out, "--dry-run"), harms
         shutil.rmtree(out.parent)

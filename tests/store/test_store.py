@@ -9,6 +9,7 @@ from seisline.errors import InputError
 from seisline.receive.receiver import Receiver, Schedule
 from seisline.recorder.capture import CaptureReader, CaptureWriter, Settings, capture_files
 from seisline.recorder.clock import ClockReading
+from seisline.settings.load import parse_network
 from seisline.store.archive import Archive
 from seisline.store.index import Index
 from seisline.store.ledger import Ledger

@@ -10,6 +10,7 @@ from pathlib import Path
 
 NAMES = (
     "archive",
+    "check",
     "compression",
     "latency",
     "repair",
@@ -31,7 +32,7 @@ NAMES = (
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"no benchmark is named {min(unknown)}; there are {', '.join(NAMES)}")
-for package in ("host", "firmware"):  # as an installation does, and as release 1 is here
+for package in ("host", "firmware"):  # as an installation does, and as an earlier release is here
     compileall.compile_dir(Path(__file__).parents[2] / package, quiet=1)
 print(f"Python {platform.python_version()} on {platform.machine()}, {os.cpu_count()} cores")
 for name in sys.argv[1:] or NAMES:

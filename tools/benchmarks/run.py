@@ -55,11 +55,21 @@ def traffic(frames: list[tuple[float, bytes]], line: int, seconds: int) -> tuple
     return b"".join(packets), times.searchsorted(np.arange(0, seconds, STEP_S) - line * 0.137 % 1)
 
 
+def processes(pid: int) -> list[int]:
+    children = (int(each) for path in Path(f"/proc/{pid}/task").glob("*/children") for each in path.read_text().split())
+    return [pid, *(each for child in children for each in processes(child))]
+
+
+def megabytes(pid: int) -> float:
+    """Memory that processes share is divided among them."""
+    return int(Path(f"/proc/{pid}/smaps_rollup").read_text().split("\nPss:")[1].split()[0]) * 1024 / 1e6
+
+
 def usage(pid: int) -> tuple[float, float]:
-    fields = Path(f"/proc/{pid}/stat").read_text().rsplit(")", 1)[1].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK"), int(fields[21]) * os.sysconf(
-        "SC_PAGE_SIZE"
-    ) / 1e6
+    """Processor seconds and memory, with all its processes."""
+    stats = (Path(f"/proc/{each}/stat").read_text().rsplit(")", 1)[1].split() for each in processes(pid))
+    ticks = sum(int(field) for fields in stats for field in fields[11:15])
+    return ticks / os.sysconf("SC_CLK_TCK"), sum(map(megabytes, processes(pid)))
 
 
 def listen(port: int, heard: list[int]) -> None:
@@ -88,8 +98,11 @@ def cost(
     command = [sys.executable, "-m", "seisline", "run", folder / "network.toml", "--out", folder, "--seedlink", "0"]
     with subprocess.Popen([*command, *flags], stderr=subprocess.PIPE, text=True, env=environment) as process:
         assert process.stderr
-        port, heard = int(process.stderr.readline().rsplit(":", 1)[1]), [0]
-        process.stderr.readline()
+        port, heard, has_started = 0, [0], False
+        while not (port and has_started):
+            said = process.stderr.readline()
+            port = int(said.rsplit(":", 1)[1]) if "SeedLink" in said else port
+            has_started = has_started or "receiver started" in said
         threading.Thread(target=listen, args=(port, heard), daemon=True).start()
         time.sleep(2)
         began, steady_at_start, marks = time.monotonic(), steady_ns() / SECOND, []
@@ -100,6 +113,7 @@ def cost(
                     os.write(near, data[due[step - 1] : due[step]])
             if step * STEP_S >= WARM_S + 60 * len(marks) - 1:
                 marks.append((time.monotonic(), *usage(process.pid)))
+        print("  MB of each process:", *(f"{megabytes(each):.0f}" for each in processes(process.pid)))
         process.send_signal(signal.SIGTERM)
         process.communicate()
     stations = json.loads((folder / "summary.json").read_text())["stations"].values()
@@ -135,6 +149,7 @@ def measure(folder: Path) -> None:
     frames = trunk_frames(folder, SECONDS)
     print("today")
     today = cost(folder / "today", frames, 63, SECONDS)
-    print("release 1")
-    before = cost(folder / "before", frames, 63, SECONDS, environment=release1.environment(folder / "release1"))
-    print(f"today's takes {today / before:.2f} times release 1's processor time")
+    print("release 2")
+    environment = release1.environment(folder / "release2", release1.RELEASE_2)
+    before = cost(folder / "before", frames, 63, SECONDS, environment=environment)
+    print(f"today's takes {today / before:.2f} times release 2's processor time")

@@ -19,6 +19,8 @@ from seisline.health.monitor import HealthMonitor
 from seisline.live import LiveFolder
 from seisline.receive.receiver import Receiver, Schedule
 from seisline.recorder.wiring import ClosedPorts
+from seisline.settings.model import Network
+from seisline.settings.neighbours import copy_name
 from seisline.store.journal import Journal
 from seisline.store.locks import lock_folder
 from seisline.store.state import write_note

@@ -74,7 +74,7 @@ class SelfRepair:
                 sys.executable,
                 "-P",
                 "-m",
-                "seisline.app.parts",
+                "seisline.cli.parts",
                 "command",
                 str(self._folder.root),
                 str(os.getpid()),

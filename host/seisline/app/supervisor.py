@@ -42,7 +42,7 @@ class Job(NamedTuple):
 
 
 def command_of(part: str, out: Path) -> list[str]:
-    return [sys.executable, "-P", "-m", "seisline.app.parts", part, str(out), str(os.getpid())]
+    return [sys.executable, "-P", "-m", "seisline.cli.parts", part, str(out), str(os.getpid())]
 
 
 class Part:

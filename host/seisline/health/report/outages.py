@@ -118,7 +118,7 @@ class Blame:
             if inside := inside or merged(span for spans in outage.lost.values() for span in spans):
                 outage.start_ns, outage.end_ns = inside[0][0], inside[-1][1]
                 is_restart = outage.cause in (RESTART, POWER)
-                if outage.end_ns - outage.start_ns >= shortest_ns or outage.lost_ns > SECOND // 1000 or is_restart:
+                if outage.end_ns - outage.start_ns >= shortest_ns or outage.lost or is_restart:
                     listed.append(outage)
         return sorted(listed, key=lambda outage: (outage.start_ns, outage.node))
 

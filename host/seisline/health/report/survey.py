@@ -68,7 +68,10 @@ def survey(out: Path, network: Network, start_ns: int | None, end_ns: int | None
         for channel, spans in described.items()
     }
     archived = {channel: common(spans, channels_due[channel]) for channel, spans in covered.items()}
-    gaps = {name: without(due[name], recorded[name]) for name in network.stations}
+    gaps = {  # a period seldom begins exactly at a sample
+        name: [each for each in without(due[name], recorded[name]) if each[1] - each[0] > SECOND // 1000]
+        for name in network.stations
+    }
     absences = _absences(past, period, merged(span for spans in archived.values() for span in spans))
     alarms = [each for each in past.alarms if each.since_ns < period[1] and (each.until_ns or period[1]) > period[0]]
     notices = list(read_journal(out, period[0] - REACH_NS, period[1] + REACH_NS))
