@@ -3,8 +3,9 @@
 import json
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from seisline.errors import InputError
 
@@ -22,21 +23,33 @@ def sync_folder(folder: Path) -> None:
         os.close(descriptor)
 
 
-def write_whole(path: Path, data: bytes, *, durable: bool = True) -> None:
+@contextmanager
+def replacing(path: Path, *, durable: bool = True, private: bool = False) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path`, with its owner and mode, once the block has ended without an error."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.partial")
+    partial.unlink(missing_ok=True)
     try:
-        with partial.open("wb") as file:
-            file.write(data)
+        with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, 0o600 if private else 0o666)) as file:
+            with suppress(OSError):  # there is no old file, or it is another user's
+                old = path.stat()
+                os.fchmod(file.fileno(), old.st_mode & (0o600 if private else 0o777))
+                os.fchown(file.fileno(), old.st_uid, old.st_gid)
+            yield file
             if durable:
                 file.flush()
                 os.fsync(file.fileno())
         partial.replace(path)
-    except OSError:
+    except BaseException:
         partial.unlink(missing_ok=True)
         raise
     if durable:
         sync_folder(path.parent)
+
+
+def write_whole(path: Path, data: bytes, *, durable: bool = True, private: bool = False) -> None:
+    with replacing(path, durable=durable, private=private) as file:
+        file.write(data)
 
 
 def json_bytes(document: Any) -> bytes:

@@ -1,6 +1,5 @@
 """Reading the files that people type, however their editors saved them."""
 
-import codecs
 import io
 import warnings
 from collections.abc import Callable
@@ -10,43 +9,43 @@ from typing import Any
 from seisline.errors import InputError
 
 
-def read_typed_text(path: Path, most_bytes: int) -> str:
-    """Text with any byte-order mark, line ending or common encoding, as plain lines."""
-    return read_text_and_guess(path, most_bytes)[0]
-
-
-def read_text_and_guess(path: Path, most_bytes: int) -> tuple[str, bool]:
-    """As `read_typed_text`, and whether the file is not Unicode, so that Windows-1252 is only a guess."""
-    guessed = False
+def read_bytes(path: Path, most_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
-            raw = file.read(most_bytes + 1)
+            content = file.read(most_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    if len(raw) > most_bytes:
+    if len(content) > most_bytes:
         raise InputError(f"{path}: larger than the limit of {most_bytes:,} bytes")
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = raw.decode("utf-16", errors="replace")
-    else:
-        try:
-            text = raw.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text, guessed = raw.decode("cp1252", errors="replace"), True
+    return content
+
+
+def read_typed_text(path: Path, most_bytes: int) -> str:
+    return text_of(path, read_bytes(path, most_bytes))
+
+
+def text_of(path: Path, content: bytes) -> str:
+    """As plain lines."""
+    text = content.decode() if content.isascii() else _decoded(content)
     if "\0" in text:
         raise InputError(f"{path}: not a text file")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a"), guessed
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
 
 
-def parse_xml(path: Path, text: str, parse: Callable[[io.BytesIO], Any], kind: str) -> Any:
-    """Through one of ObsPy's readers. The text is already decoded, so the encoding that it declares is dropped."""
-    body = text.lstrip()
-    body = body.partition("?>")[2] if body.startswith("<?xml") else body
-    if "<!DOCTYPE" in body[:10_000]:
+def _decoded(content: bytes) -> str:
+    from bs4 import UnicodeDammit  # slow to import
+
+    return UnicodeDammit(content, user_encodings=["utf-8", "cp1252", "latin-1"]).unicode_markup or ""
+
+
+def parse_xml(path: Path, content: bytes, parse: Callable[[io.BytesIO], Any], kind: str) -> Any:
+    """Through one of ObsPy's readers, whose parser decodes it."""
+    if b"<!DOCTYPE" in content[:40_000].replace(b"\0", b""):
         raise InputError(f"{path}: not {kind}: it has a DOCTYPE")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return parse(io.BytesIO(body.encode()))
+            return parse(io.BytesIO(content.lstrip()))
     except Exception as error:  # its readers raise every kind, bare Exception included
         cause = " ".join(str(error).split())[:200] or type(error).__name__
         raise InputError(f"{path}: cannot be read as {kind}: {cause}") from None

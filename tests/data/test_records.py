@@ -58,7 +58,7 @@ def test_obspy_reads_every_value_back_as_one_trace(samples):
 
 
 def test_what_libmseed_refuses_to_pack_is_an_error():
-    with pytest.raises(MiniSEEDError, match="cannot be packed"):
+    with pytest.raises(MiniSEEDError, match="Cannot pack"):
         list(pack(replace(series(quake(1)), id=CHANNEL._replace(station="TOOLONG"))))
 
 

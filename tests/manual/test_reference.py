@@ -86,8 +86,8 @@ def test_the_page_of_commands_lists_exactly_the_real_flags():
 @pytest.fixture
 def real_keys(monkeypatch):
     """Every key that reading a network file asks for."""
-    asked, value = set(), Table.value
-    monkeypatch.setattr(Table, "value", lambda table, key: asked.add(key) or value(table, key))
+    asked, finish = set(), Table.finish
+    monkeypatch.setattr(Table, "finish", lambda table: asked.update(table._asked) or finish(table))
     with pytest.raises(InputError):  # the tables are empty
         parse_network(EVERY_TABLE)
     return asked - {"a", "c", "ehz"}

@@ -23,11 +23,8 @@ MISTAKES = [
     ("stations.D", "id", "id = 3", "station C has the same id"),
     ("stations.E", "uplink", 'uplink = "LEFTT"', "did you mean 'LEFT'"),
     ("stations.E", "", "poles = [[-1, 1]]", "needs its conjugate"),
-    ("stations.F", "id", "id = 6,", "not valid TOML"),
     ("stations.F", "", "trigger.low_hz = 9", "must be less than"),
-    ("stations.G", "uplink", "uplink = LEFT", "not valid TOML"),
     ("stations.G", "", 'start = "yesterday"', "yesterday"),
-    ("stations.H", "delay_ms", "delay_ms: 5", "not valid TOML"),
     ("stations.H", "", 'calibrations = [{signal = "sin", time = "06:00"}]', "'sin' is not one of"),
 ]
 
@@ -155,13 +152,16 @@ def test_endless_mistakes_are_cut_short(tmp_path):
         *(("gbk", "北京"), ("big5", "台北"), ("euc_kr", "서울"), ("cp1253", "Αθήνα"), ("cp1250", "Łódź")),
     ],
 )
-def test_another_alphabet_must_be_utf_8_except_in_a_comment(encoding, words, tmp_path):
+def test_another_alphabet_may_have_any_encoding_in_a_comment(encoding, words, tmp_path):
     text = direct() + f'description = "{words}"\n'
-    result = check(tmp_path, text.encode(encoding))
-    assert result.exit_code == 2 and re.search("line 11: .*UTF-8", result.stderr)
     assert check(tmp_path, f"# {words}\n{direct()}".encode(encoding)).exit_code == 0
     check(tmp_path, text)
     assert load_network(tmp_path / "n.toml").stations["A"].description == words
+
+
+@pytest.mark.parametrize("typed", ["id = 6,", "id = six", "id: 6"])
+def test_broken_toml_is_told_with_its_line(typed, tmp_path):
+    assert "not valid TOML" in (said := check(tmp_path, direct().replace("id = 1", typed)).stderr) and "line 5" in said
 
 
 @pytest.mark.parametrize(

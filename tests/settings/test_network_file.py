@@ -73,6 +73,7 @@ def test_a_mistake_is_named_with_its_file_and_place(tmp_path, text, message):
         GOOD.replace("\n", "\r").encode(),
         GOOD.encode("utf-16"),
         GOOD.upper().encode(),
+        (GOOD + '[health]\ncommand = ""\nignore = false').encode(),
         GOOD.lower().encode(),
         GOOD.replace("\n", "  \n  ").replace('= "', '=\t" ').encode(),
         ("# Québec\n" + GOOD).encode("cp1252"),

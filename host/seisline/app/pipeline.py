@@ -116,7 +116,7 @@ class Pipeline:
 def keep_copy(network: Network, folder: OutFolder) -> None:
     try:
         for each in (each for each in network.neighbours if each.stationxml):
-            write_whole(folder.neighbours / copy_name(each.name), each.stationxml.encode(), durable=False)
+            write_whole(folder.neighbours / copy_name(each.name), each.stationxml, durable=False)
         write_whole(folder.network, network.text.encode(), durable=False)
     except OSError as error:
         log.warning("the copy of the network file cannot be written: %s", error.strerror)

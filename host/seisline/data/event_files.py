@@ -10,7 +10,7 @@ from seisline.data.quakeml import read_quakeml
 from seisline.data.station_files import PLACE_COLUMNS, STATION_NAMES, channel_in, longitude_in
 from seisline.data.table import Row, find_header, read_table
 from seisline.errors import InputError
-from seisline.typed_files import read_typed_text
+from seisline.typed_files import read_bytes, text_of
 
 MOST_BYTES = 100_000_000
 _SHARED_COLUMNS = {"event": "event_id evid event_name", "date": ""}
@@ -49,9 +49,10 @@ class PickFile:
 
 
 def read_picks(path: Path) -> PickFile:
-    text = read_typed_text(path, MOST_BYTES)
+    content = read_bytes(path, MOST_BYTES)
+    text = text_of(path, content)
     if text.lstrip().startswith("<"):
-        found = PickFile(read_quakeml(path, text))
+        found = PickFile(read_quakeml(path, content))
     elif has_cards(text) and not find_header(text[:100_000].split("\n"), _PICK_COLUMNS, _NEEDED):
         found = PickFile(read_cards(path, text))
     else:
@@ -87,9 +88,10 @@ def _pick(row: Row) -> Pick:
 
 
 def read_catalogue(path: Path) -> list[Earthquake]:
-    text = read_typed_text(path, MOST_BYTES)
+    content = read_bytes(path, MOST_BYTES)
+    text = text_of(path, content)
     if text.lstrip().startswith("<"):
-        return read_quakeml(path, text)
+        return read_quakeml(path, content)
     return [_located(row) for row in read_table(path, text, _ORIGIN_COLUMNS, ("time", "latitude", "longitude"))]
 
 

@@ -12,7 +12,7 @@ from seisline.errors import InputError
 from seisline.files import read_json
 from seisline.settings.load import MOST_BYTES, parse_copy
 from seisline.settings.model import Network
-from seisline.settings.toml_source import read_toml_text
+from seisline.typed_files import read_typed_text
 from seisline.utc import SECOND, format_time, parse_time
 
 _STALE_S = 15  # a receiver reports every 2 s, or less often if it has hundreds of stations
@@ -79,7 +79,7 @@ def network_in(out: Path) -> Network:
         raise InputError(f"{out}: no such folder")
     if not path.is_file():
         raise InputError(f"{out}: not a folder that `run`, `simulate` or `decode` wrote: it has no state/network.toml")
-    return as_run(parse_copy(read_toml_text(path, MOST_BYTES), str(path), OutFolder(out).neighbours), out)
+    return as_run(parse_copy(read_typed_text(path, MOST_BYTES), str(path), OutFolder(out).neighbours), out)
 
 
 def as_run(network: Network, folder: Path) -> Network:

@@ -159,11 +159,11 @@ def _origin(model: Any, root: str, origin: Origin, picks: dict[tuple[str, str, i
     return written
 
 
-def read_quakeml(path: Path, text: str) -> list[Earthquake]:
+def read_quakeml(path: Path, content: bytes) -> list[Earthquake]:
     """Picks of other phases than P and S keep their names. Rejected ones are given no weight."""
     from obspy import read_events
 
-    catalogue = parse_xml(path, text, lambda file: read_events(file, format="QUAKEML"), "QuakeML")
+    catalogue = parse_xml(path, content, lambda file: read_events(file, format="QUAKEML"), "QuakeML")
     return [_read_event(path, event) for event in catalogue]
 
 

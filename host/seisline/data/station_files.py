@@ -5,9 +5,10 @@ from pathlib import Path
 from seisline.data.series import ChannelId
 from seisline.data.sites import Setup, Site, setup_of_inventory
 from seisline.data.table import Row, read_table
+from seisline.declared import checked, keys_of
 from seisline.errors import InputError
-from seisline.settings.location import CORRECTION_LIMITS, Corrections, Layer, Model, layer_mistake
-from seisline.typed_files import parse_xml, read_typed_text
+from seisline.settings.location import Corrections, Layer, Model, layer_mistake
+from seisline.typed_files import parse_xml, read_bytes, read_typed_text, text_of
 
 MOST_BYTES = 200_000_000
 USUAL_VP_VS = 1.73
@@ -29,8 +30,9 @@ _MODEL_COLUMNS = {"top_km": "top depth depth_km", "vp_km_s": "vp", "vs_km_s": "v
 
 
 def read_stations(path: Path) -> Setup:
-    text = read_typed_text(path, MOST_BYTES)
-    setup = _read_inventory(path, text) if text.lstrip().startswith("<") else _read_station_table(path, text)
+    content = read_bytes(path, MOST_BYTES)
+    text = text_of(path, content)
+    setup = _read_inventory(path, content) if text.lstrip().startswith("<") else _read_station_table(path, text)
     if not setup.sites:
         raise InputError(f"{path}: holds no station with a latitude and longitude")
     return setup
@@ -71,15 +73,22 @@ def _read_station_table(path: Path, text: str) -> Setup:
         network, station = channel_in(row)[:2]
         heights = (unit * (row.optional(key, -12_000 / unit, 9000 / unit) or 0) for key, unit in _METRES.items())
         elevation_m = next(filter(None, heights), 0.0)
-        corrections = Corrections(*(row.optional(key, -most, most) or 0.0 for key, most in CORRECTION_LIMITS.items()))
+        corrections = Corrections(*(_correction(row, key) for key in Corrections._fields))
         site = Site(network, station, row.number("latitude", -90, 90), longitude_in(row), elevation_m, corrections)
         if sites.setdefault((network, station), site) != site:
             row.fail(f"{station} is given twice, with different values")
     return Setup(tuple(sites.values()))
 
 
-def _read_inventory(path: Path, text: str) -> Setup:
+def _correction(row: Row, key: str) -> float:
+    try:
+        return float(checked(keys_of(Corrections)[key][1], row.optional(key, -100, 100) or 0.0))
+    except ValueError as error:
+        row.fail(f"{key}: {error}")
+
+
+def _read_inventory(path: Path, content: bytes) -> Setup:
     from obspy import read_inventory
 
-    inventory = parse_xml(path, text, lambda file: read_inventory(file, format="STATIONXML"), "StationXML")
+    inventory = parse_xml(path, content, lambda file: read_inventory(file, format="STATIONXML"), "StationXML")
     return setup_of_inventory(inventory)

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated
 
+from seisline.declared import REQUIRED, Flag, Names, Text, between, one_of
 from seisline.errors import InputError
 from seisline.instrument.converters import CONVERTERS, USUAL_CONVERTER
 from seisline.settings.firmware_source import FIRMWARE as FIRMWARE
 from seisline.settings.model import Network, Node, Station
-from seisline.settings.table import Source
+from seisline.settings.table import Table
 from seisline.typed_files import read_typed_text
 
 BENCH = "bench"
@@ -21,16 +23,16 @@ class Board:
     name: str
     folder: Path
     code: Path  # the folder of its `.py` files
-    description: str
-    role: str
-    chip: str  # as `sys.implementation._machine` names it
-    architecture: str  # empty if it is given the source
-    profiles: tuple[str, ...]
-    converter: str | None  # with one, the board obeys the keys `decimation` and `converter_gain`
-    gnss: bool
-    card: bool
-    most_baud: int
-    most_input_baud: int
+    description: Text = ""
+    role: Annotated[str, one_of("outstation", "concentrator"), REQUIRED] = ""
+    chip: Annotated[str, REQUIRED] = ""  # as `sys.implementation._machine` names it
+    architecture: Annotated[str, one_of(*ARCHITECTURES), REQUIRED] = ""  # empty if it is given the source
+    profiles: Names = ()
+    converter: Annotated[str | None, one_of(*CONVERTERS)] = None  # with one, it obeys `decimation` and `converter_gain`
+    gnss: Flag = False
+    card: Flag = False
+    most_baud: Annotated[int, between(300, _MOST_BAUD)] = _MOST_BAUD
+    most_input_baud: Annotated[int, between(300, _MOST_BAUD)] = _MOST_BAUD
 
     def refusal(self, network: Network, node: Node) -> str | None:
         """Why it cannot be that node."""
@@ -70,24 +72,9 @@ def load_board(name: str) -> Board:
     file = folder / "board.toml"
     if not file.is_file():
         raise InputError(f"--board {name}: not one of {', '.join(shipped)}, nor a folder with a board.toml")
-    table = Source(str(file), read_typed_text(file, 100_000)).parse()
-    table.require("role", "chip", "architecture")
-    board = Board(
-        name=folder.resolve().name,
-        folder=folder,
-        code=shipped.get(table.choice("like", "", tuple(shipped)), folder),
-        description=table.text("description", ""),
-        role=table.choice("role", "", ("outstation", "concentrator")),
-        chip=table.text("chip", ""),
-        architecture=table.choice("architecture", "", ARCHITECTURES),
-        profiles=table.words("profiles"),
-        converter=table.choice("converter", None, tuple(CONVERTERS)),
-        gnss=table.flag("gnss", False),
-        card=table.flag("card", False),
-        most_baud=table.integer("most_baud", _MOST_BAUD, 300, _MOST_BAUD),
-        most_input_baud=table.integer("most_input_baud", _MOST_BAUD, 300, _MOST_BAUD),
-    )
-    table.finish()
+    table = Table.parse(str(file), read_typed_text(file, 100_000))
+    like = table.get("like", Annotated[str, one_of(*shipped)])
+    board = table.read_all(Board(folder.resolve().name, folder, shipped.get(like, folder)))
     table.source.stop_if_wrong()
     if not (board.code / "entry.py").is_file():
         raise InputError(f"{folder}: the board has no entry.py")
@@ -96,7 +83,7 @@ def load_board(name: str) -> Board:
 
 def bench_board(node: Node) -> Board:
     folder, role = FIRMWARE / "bench" / "board", "outstation" if isinstance(node, Station) else "concentrator"
-    return Board(BENCH, folder, folder, "", role, "", "", (), None, False, True, _MOST_BAUD, _MOST_BAUD)
+    return Board(BENCH, folder, folder, role=role, card=True)
 
 
 def check_fit(board: Board, network: Network, node: Node) -> None:

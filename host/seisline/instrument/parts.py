@@ -3,14 +3,18 @@
 import math
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from pydantic import BeforeValidator
 
+from seisline.declared import OR_ONE, Key, at_most, between, one_of
 from seisline.instrument.converters import CONVERTERS, USUAL_CONVERTER, Decimation, decimation_of
 
 Spectrum = NDArray[np.complex128]
+_Serial = Annotated[str, at_most(60), BeforeValidator(lambda value: str(value) if type(value) is int else value)]
+_Corners = Annotated[tuple[Annotated[float, between(0.01, 1e6)], ...], at_most(4), OR_ONE]
 
 
 class PolesZeros(NamedTuple):
@@ -34,11 +38,11 @@ class PolesZeros(NamedTuple):
 @dataclass(frozen=True)
 class Sensor:
     description: str
-    natural_frequency_hz: float
-    damping: float
-    mass_kg: float
-    motor_constant: float  # of the calibration coil, N/A
-    generator_constant: float  # volts for each of its units
+    natural_frequency_hz: Annotated[float, between(0.001, 100)]
+    damping: Annotated[float, between(0.01, 20)]
+    mass_kg: Annotated[float, between(1e-4, 1000)]
+    motor_constant: Annotated[float, between(1e-6, 1e4)]  # of the calibration coil, N/A
+    generator_constant: Annotated[float, between(0.01, 1e6)]  # volts for each of its units
     own: PolesZeros | None = None  # the user's poles and zeros, which replace frequency and damping
     usual_coil_ma: float = 1.0  # a current that does not clip
     unit: str = "m/s"  # of what it measures; only a seismometer has a mass and a coil
@@ -79,12 +83,13 @@ OTHER_SENSORS = {
 class Filter:
     """The analogue filter ahead of the converter."""
 
-    kind: str  # "butterworth", "chebyshev", "bessel" or "none"
-    corner_hz: float
-    order: int
-    ripple_db: float = 0.5
-    highpass_hz: float = 0.0  # a one-pole coupling stage; 0 for none
-    rc_hz: tuple[float, ...] = ()  # further one-pole low-passes
+    kind: Annotated[str, one_of("butterworth", "chebyshev", "bessel", "none"), Key("filter")]
+    corner_hz: Annotated[float, between(0.01, 1000), Key("filter_hz")]
+    order: Annotated[int, between(1, 10), Key("filter_poles")]
+    ripple_db: Annotated[float, between(0.01, 3), Key("filter_ripple_db")] = 0.5
+    highpass_hz: Annotated[float, between(0, 20)] = 0.0  # a one-pole coupling stage; 0 for none
+    # Further one-pole low-passes.
+    rc_hz: Annotated[_Corners, Key("filter_rc_hz", "a list of up to 4 numbers from 0.01 to 1e+06")] = ()
 
     @property
     def shape(self) -> PolesZeros:
@@ -124,11 +129,11 @@ def _lowpass_poles(kind: str, corner_hz: float, order: int, ripple_db: float) ->
 class Mounting(NamedTuple):
     """How a channel's sensor stands, and which sensor and board they are."""
 
-    azimuth: float | None = None  # this and the dip are None unless the network file gives them
-    dip: float | None = None
-    depth: float = 0.0
-    sensor_serial: str = ""
-    board_serial: str = ""
+    azimuth: Annotated[float | None, between(0, 360)] = None  # this and the dip are None unless given
+    dip: Annotated[float | None, between(-90, 90)] = None
+    depth: Annotated[float, between(0, 12_000)] = 0.0
+    sensor_serial: _Serial = ""
+    board_serial: _Serial = ""
 
 
 @dataclass(frozen=True)

@@ -1,23 +1,24 @@
 """The `[alerts.NAME]` tables: who is told what. Their URLs hold passwords, so each is in a file of its own."""
 
-import re
 from dataclasses import dataclass
+from typing import Annotated
 
+from seisline.declared import REQUIRED, Flag, Names, between
 from seisline.settings.table import Table
 
 MOST_RECIPIENTS = 32
-_NAME = r"[A-Za-z0-9][\w-]{0,31}"
+NAME_RULE = r"[A-Za-z0-9][\w-]{0,31}", "1 to 32 letters, digits, '_' or '-'"
 
 
 @dataclass(frozen=True)
 class Recipient:
     name: str
-    url_file: str  # relative to the network file
-    alarms: bool
-    kinds: tuple[str, ...]  # of alarm; none stands for all
-    cleared: bool
-    magnitude: float | None
-    gather_s: float
+    url_file: Annotated[str, REQUIRED] = ""  # relative to the network file
+    alarms: Flag = True
+    kinds: Names = ()  # of alarm; none stands for all
+    cleared: Flag = True
+    magnitude: Annotated[float | None, between(-3, 10)] = None
+    gather_s: Annotated[float, between(0, 86_400)] = 30.0
 
     def wants(self, kind: str) -> bool:
         return self.alarms and (kind in self.kinds or not self.kinds)
@@ -31,33 +32,13 @@ def read_recipients(root: Table) -> tuple[Recipient, ...]:
             'of its own, and name that under a heading such as [alerts.duty], with url_file = "duty.url"',
         )
         return ()
-    alerts = root.table("alerts")
-    if len(alerts.names()) > MOST_RECIPIENTS:
-        root.refuse("alerts", f"{len(alerts.names())} recipients are more than the limit of {MOST_RECIPIENTS}")
-        return ()
-    recipients: dict[str, Recipient] = {}
-    for name in alerts.names():
-        if not isinstance(alerts.value(name.lower()), dict):
-            alerts.refuse(name, "keys go under a heading that names the recipient, such as [alerts.duty]")
-        elif not re.fullmatch(_NAME, name, re.ASCII):
-            alerts.refuse(name, "the name must be 1 to 32 letters, digits, '_' or '-'")
-        else:
-            recipients[name.lower()] = _recipient(name.lower(), alerts.table(name.lower()))
-    return tuple(recipients.values())
+    if any(not isinstance(each, dict) for each in root.table("alerts").typed.values()):
+        root.refuse("alerts", "keys go under a heading that names the recipient, such as [alerts.duty]")
+    return tuple(_recipient(*each) for each in root.named("alerts", *NAME_RULE, MOST_RECIPIENTS).items())
 
 
 def _recipient(name: str, table: Table) -> Recipient:
-    table.require("url_file")
-    recipient = Recipient(
-        name=name,
-        url_file=table.text("url_file", ""),
-        alarms=table.flag("alarms", True),
-        kinds=tuple(kind.strip().lower() for kind in table.words("kinds")),
-        cleared=table.flag("cleared", True),
-        magnitude=table.number("magnitude", None, -3, 10),
-        gather_s=table.number("gather_s", 30.0, 0, 86_400),
-    )
-    table.finish()
+    recipient = table.read_all(Recipient(name.lower()))
     if not recipient.url_file:
         table.refuse("url_file", "it is empty")
     if not recipient.alarms and recipient.magnitude is None:

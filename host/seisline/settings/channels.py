@@ -1,8 +1,10 @@
 """A station's channels: the layout that its profile, rate and number of channels make, and their SEED names."""
 
-import re
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
+from pydantic import StringConstraints
+
+from seisline.declared import OR_ONE, Key, between, one_of
 from seisline.settings.table import Table
 from seisline_fw.wire.layouts import LAYOUTS, MOST_CHANNELS, Layout, layout_for
 
@@ -55,10 +57,22 @@ def channels_of(layout: Layout) -> tuple[Channel, ...]:
     return (*fast, *(Channel(f"LH{axis}", 1, layout.rate, 0.0) for axis in _ORIENTATIONS[: layout.slow]))
 
 
+_Code = Annotated[str, StringConstraints(pattern="^[A-Za-z0-9]{3}$", to_upper=True)]
+_Location = Annotated[str, StringConstraints(pattern="^([A-Za-z0-9]{2}|--|)$", to_upper=True)]
+
+
+class ChannelKeys(NamedTuple):
+    profile: Annotated[str, one_of(*_PROFILES)] = "mark2"
+    rate: Annotated[int | None, between(1, 100_000)] = None
+    channels: Annotated[int | None, between(1, 100)] = None
+    codes: Annotated[tuple[_Code, ...], OR_ONE, Key(form='codes of three letters or digits, such as ["HHZ"]')] = ()
+    locations: Annotated[tuple[_Location, ...], OR_ONE, Key(form='two letters or digits, such as "10", or ""')] = ()
+
+
 def read_layout(table: Table) -> Layout:
-    name = table.choice("profile", "mark2", tuple(_PROFILES))
-    profile = _PROFILES[name]
-    rate, fast = table.integer("rate", profile.rate, 1, 100_000), table.integer("channels", profile.channels, 1, 100)
+    keys = table.read(ChannelKeys())
+    name, profile = keys.profile, _PROFILES[keys.profile]
+    rate, fast = keys.rate or profile.rate, keys.channels or profile.channels
     is_fixed = name == "sro"
     for key, wanted, least, most in (
         ("rate", rate, profile.rate if is_fixed else _LEAST_RATE, profile.most_rate),
@@ -75,8 +89,13 @@ def read_layout(table: Table) -> Layout:
 
 def read_channels(table: Table, layout: Layout) -> tuple[Channel, ...]:
     channels = channels_of(layout)
-    codes = _names(table, "codes", len(channels), r"[A-Z0-9]{3}", 'three letters or digits, such as "HHZ"')
-    locations = _names(table, "locations", len(channels), r"[A-Z0-9]{2}|", 'two letters or digits, such as "10", or ""')
+    keys = table.read(ChannelKeys())
+    locations = [each.replace("--", "") for each in keys.locations] * (len(channels) if len(keys.locations) == 1 else 1)
+    for key, names in (("codes", keys.codes), ("locations", locations)):
+        if table.given(key) and len(names) != len(channels):
+            cause = f"give one for each of its {len(channels)} channels"
+            table.refuse(key, cause, given=("profile", "rate", "channels"))
+    codes, locations = (list(names) if len(names) == len(channels) else [] for names in (keys.codes, locations))
     if HEALTH_LOCATION in locations:
         table.refuse("locations", "SH is for state of health")
     if len(set(codes)) < len(codes):
@@ -91,20 +110,3 @@ def read_channels(table: Table, layout: Layout) -> tuple[Channel, ...]:
         )
         for n, channel in enumerate(channels)
     )
-
-
-def _names(table: Table, key: str, count: int, pattern: str, rule: str) -> list[str]:
-    """One for each channel, in upper case; none if the key is absent or wrong. One location serves for all."""
-    value = table.value(key)
-    if value is None:
-        return []
-    typed = value if isinstance(value, list) else [value]
-    names = [name.strip().upper() if isinstance(name, str) else "?" for name in typed[:10]]
-    names = ["" if name == "--" else name for name in names] * (count if key == "locations" and len(names) == 1 else 1)
-    if not all(re.fullmatch(pattern, name) for name in names):
-        table.refuse(key, f"each must be {rule}")
-    elif len(names) != count:
-        table.refuse(key, f"give one for each of its {count} channels", given=("profile", "rate", "channels"))
-    else:
-        return names
-    return []

@@ -1,7 +1,9 @@
 """The keys that describe a station's equipment, and how each epoch changes it."""
 
 from dataclasses import replace
+from typing import Annotated, NamedTuple
 
+from seisline.declared import at_most, between, one_of
 from seisline.instrument.converters import CONVERTERS
 from seisline.instrument.epochs import Epoch, Instrument
 from seisline.instrument.parts import OTHER_SENSORS, SENSORS, Equipment, Filter, Mounting, Sensor
@@ -14,10 +16,21 @@ from seisline.settings.table import Table
 from seisline.utc import format_time
 from seisline_fw.wire.layouts import Layout
 
-MOST_RC_POLES = 4
 _SLOW_FILTER = Filter("butterworth", 0.125, 3)
 _OF_THE_BOARD = ("filter", "rate", "sinc", "converter", "converter_gain", "fir")
 Channels = tuple[Channel, ...]
+
+
+class _Keys(NamedTuple):
+    """Those that are not simply a field of the sensor, the filter or the mounting."""
+
+    sensor: Annotated[str | None, one_of(*SENSORS)] = None
+    sensor_description: Annotated[str, at_most(200)] = ""
+    polarity: Annotated[str | None, one_of("normal", "reversed")] = None
+    coil_current_ma: Annotated[float | None, between(1e-6, 1000)] = None
+    converter: Annotated[str | None, one_of(*CONVERTERS)] = None
+    converter_gain: Annotated[int | None, between(1, 1000)] = None
+    decimation: Annotated[str | None, one_of("none", "fir")] = None
 
 
 class InstrumentReader:
@@ -139,28 +152,27 @@ def _amend(
     is_meant: bool,
 ) -> Equipment:
     """The equipment with the table's keys applied. A long-period filter changes only if its channel is named."""
-    polarity = table.choice("polarity", None, ("normal", "reversed"))
-    sensor = _amend_sensor(before.sensor if is_meant else SENSORS["s-13"], table, files)
-    current_ma = table.number(
-        "coil_current_ma", before.coil_current_ma if before.coil_current_stated else None, 1e-6, 1000
-    )
+    keys = table.read(_Keys())
+    sensor = _amend_sensor(before.sensor if is_meant else SENSORS["s-13"], keys, table, files)
+    current_ma = keys.coil_current_ma or (before.coil_current_ma if before.coil_current_stated else None)
     after = replace(
-        _amend_converter(before, table, named),
-        filter=_amend_filter(before.filter, table) if named or before.rate > 1 else before.filter,
+        _amend_converter(before, keys, table, named),
+        filter=table.read(before.filter) if named or before.rate > 1 else before.filter,
         coil_current_ma=current_ma or sensor.usual_coil_ma,
         coil_current_stated=current_ma is not None,
         mounting=mounting,
     )
     if is_meant:
-        after = replace(after, sensor=sensor, polarity={None: before.polarity, "normal": 1, "reversed": -1}[polarity])
+        after = replace(
+            after, sensor=sensor, polarity={None: before.polarity, "normal": 1, "reversed": -1}[keys.polarity]
+        )
     return with_sensitivity(before, after, table, new_board=new_board, is_meant=is_meant)
 
 
-def _amend_converter(before: Equipment, table: Table, named: bool) -> Equipment:
-    name = table.choice("converter", before.converter, tuple(CONVERTERS))
-    gain = table.integer("converter_gain", before.converter_gain, 1, 1000)
-    fir = table.choice("decimation", "fir" if before.fir else "none", ("none", "fir")) == "fir"
-    typed = [key for key in ("converter", "converter_gain", "decimation") if table.value(key) is not None]
+def _amend_converter(before: Equipment, keys: _Keys, table: Table, named: bool) -> Equipment:
+    name, gain = keys.converter or before.converter, keys.converter_gain or before.converter_gain
+    fir = keys.decimation == "fir" if keys.decimation else before.fir
+    typed = list(table.given("converter", "converter_gain", "decimation"))
     if typed and not before.sinc:
         table.refuse(typed[0], 'only profile = "hires" takes this key', given=("profile",))
     elif typed and named:
@@ -179,8 +191,8 @@ def _amend_converter(before: Equipment, table: Table, named: bool) -> Equipment:
     return before
 
 
-def _amend_sensor(before: Sensor, table: Table, files: SensorFiles) -> Sensor:
-    preset = table.choice("sensor", None, tuple(SENSORS))
+def _amend_sensor(before: Sensor, keys: _Keys, table: Table, files: SensorFiles) -> Sensor:
+    preset = keys.sensor
     sensor = SENSORS[preset] if preset else before
     if filed := files.sensor(table, before.unit):
         sensor = replace(filed, mass_kg=sensor.mass_kg, motor_constant=sensor.motor_constant) if preset else filed
@@ -193,28 +205,10 @@ def _amend_sensor(before: Sensor, table: Table, files: SensorFiles) -> Sensor:
     for key in ("natural_frequency_hz", "damping"):
         if table.value(key) is not None and (own or sensor.own):
             table.refuse(key, "has no effect on a sensor given by poles and zeros")
-    description = "Sensor given by poles and zeros" if own and not (preset or sensor.own) else sensor.description
-    return Sensor(
-        description=table.text("sensor_description", "", 200) or description,
-        natural_frequency_hz=table.number("natural_frequency_hz", sensor.natural_frequency_hz, 0.001, 100),
-        damping=table.number("damping", sensor.damping, 0.01, 20),
-        mass_kg=table.number("mass_kg", sensor.mass_kg, 1e-4, 1000),
-        motor_constant=table.number("motor_constant", sensor.motor_constant, 1e-6, 1e4),
-        generator_constant=table.number("generator_constant", sensor.generator_constant, 0.01, 1e6),
+    is_bare = bool(own and not preset and not sensor.own)
+    return replace(
+        table.read(sensor),
+        description=keys.sensor_description or ("Sensor given by poles and zeros" if is_bare else sensor.description),
         own=own or sensor.own,
-        usual_coil_ma=sensor.usual_coil_ma,
-        unit=sensor.unit,
-        has_constant=bool(table.given("generator_constant"))
-        or (sensor.has_constant and not (own and not preset and not sensor.own)),
-    )
-
-
-def _amend_filter(before: Filter, table: Table) -> Filter:
-    return Filter(
-        kind=table.choice("filter", before.kind, ("butterworth", "chebyshev", "bessel", "none")),
-        corner_hz=table.number("filter_hz", before.corner_hz, 0.01, 1000),
-        order=table.integer("filter_poles", before.order, 1, 10),
-        ripple_db=table.number("filter_ripple_db", before.ripple_db, 0.01, 3),
-        highpass_hz=table.number("highpass_hz", before.highpass_hz, 0, 20),
-        rc_hz=table.numbers("filter_rc_hz", before.rc_hz, 0.01, 1e6, most=MOST_RC_POLES),
+        has_constant=bool(table.given("generator_constant")) or (sensor.has_constant and not is_bare),
     )

@@ -2,54 +2,52 @@
 
 import time
 from dataclasses import replace
-from typing import Any
+from functools import cache
+from typing import Annotated, Any, NamedTuple
 
+from seisline.declared import MOMENT, one_of
 from seisline.instrument.converters import CONVERTERS
 from seisline.instrument.epochs import Instrument
 from seisline.instrument.parts import Mounting
 from seisline.settings.budget import least_baud
 from seisline.settings.calibrations import read_calibrations
-from seisline.settings.channels import read_channels, read_layout
+from seisline.settings.channels import ChannelKeys, read_channels, read_layout
 from seisline.settings.equipment import InstrumentReader
 from seisline.settings.model import NEVER_NS, Link, Position, StationEpoch
 from seisline.settings.sensor_files import SensorFiles
-from seisline.settings.table import Source, Table
+from seisline.settings.table import Table
+from seisline.settings.toml_source import Source
 from seisline.utc import format_time
 
 MOST_EPOCHS = 1000
-_CHANNEL_KEYS = ("profile", "rate", "channels", "codes", "locations")
+_CHANNEL_KEYS = ChannelKeys._fields
 _STATION_KEYS = (*_CHANNEL_KEYS, *Position._fields, "format", "clock", "baud", "delay_ms", "delay_error_ms")
 
 
+class _Dates(NamedTuple):
+    start: Annotated[int, MOMENT] = 0
+    end: Annotated[int | None, MOMENT] = None
+
+
+_Start = Annotated[int, MOMENT]
+
+
 def is_closed(station: Table) -> bool:
-    return station.moment("end", NEVER_NS) <= time.time_ns()
+    end_ns = station.read(_Dates()).end
+    return end_ns is not None and end_ns <= time.time_ns()
 
 
-def read_position(table: Table) -> Position:
-    return Position(
-        table.number("latitude", None, -90, 90),
-        table.number("longitude", None, -180, 180),
-        table.number("elevation", None, -12_000, 9000),
-    )
-
-
-def read_speed_and_delay(table: Table, usual_baud: int) -> dict[str, Any]:
-    """As fields of a `Link`."""
-    delay_ms = table.number("delay_ms", None, 0, 5000)
+def read_link(table: Table, usual: Link) -> Link:
+    delay_ms = table.read(usual).delay_ms
     # Half of a loopback's round trip, which takes in the adapter's own wait and supposes both directions alike.
-    usual_error_ms = 0.0 if delay_ms is None else min(2 + delay_ms / 20, 50)
-    return {
-        "baud": table.integer("baud", usual_baud, 300, 230_400),
-        "delay_ms": delay_ms,
-        "delay_error_ms": table.number("delay_error_ms", usual_error_ms, 0, 5000),
-    }
+    return table.read(replace(usual, delay_error_ms=0.0 if delay_ms is None else min(2 + delay_ms / 20, 50)))
 
 
 def read_history(
     station: Table, link: Link, files: SensorFiles, *, usual_fir: bool
 ) -> tuple[tuple[StationEpoch, ...], Instrument]:
     """Each epoch sets the link's speed and delay for itself."""
-    start_ns, end_ns = station.moment("start", 0), station.moment("end", None)
+    start_ns, end_ns = station.read(_Dates())
     if end_ns is not None and end_ns <= start_ns:
         station.refuse("end", f"must be after the station's start, {format_time(start_ns)}")
         end_ns = None
@@ -63,11 +61,11 @@ def read_history(
     for number, table in enumerate(tables[:MOST_EPOCHS], 1):
         table.context = f" (in epoch {number} of this station)"
         table.require("start")
-        last, start_ns = epochs[-1], table.moment("start", 0)
+        last, start_ns = epochs[-1], table.get("start", _Start, 0)
         for key in () if channels_are_known else ("channel", *Mounting._fields):
             table.source.doubt((*table.path, key))
         by_code = {channel.code.lower(): channel for channel in last.channels}
-        only = by_code.get(table.choice("channel", "", tuple(by_code)))
+        only = by_code.get(table.get("channel", _choice(*by_code)))
         given, epoch = table.given(*_STATION_KEYS), last._replace(start_ns=start_ns)
         for key in given if only else ():
             table.refuse(key, "it is the same for all of a station's channels, so this epoch cannot name one")
@@ -87,6 +85,11 @@ def read_history(
     return _with_calibrations(station, epochs), reader.finish()
 
 
+@cache
+def _choice(*codes: str) -> Any:
+    return Annotated[str, one_of(*codes)]
+
+
 def _sound_keys(table: Table) -> dict[str, Any]:
     """A mistake is told once, and not again in each later epoch."""
     return {key: value for key, value in table.given(*_STATION_KEYS).items() if table.is_sound(key)}
@@ -94,16 +97,9 @@ def _sound_keys(table: Table) -> dict[str, Any]:
 
 def _epoch(table: Table, start_ns: int, end_ns: int, link: Link) -> StationEpoch:
     layout = read_layout(table)
-    epoch = StationEpoch(
-        start_ns,
-        end_ns,
-        layout,
-        read_channels(table, layout),
-        read_position(table),
-        replace(link, **read_speed_and_delay(table, least_baud(layout, elastic=bool(link.elastic)))),
-        table.choice("format", "frames", ("frames", "words")),
-        table.choice("clock", "free", ("free", "gnss")),
-        calibrations=(),
+    link = read_link(table, replace(link, baud=least_baud(layout, elastic=bool(link.elastic)), delay_ms=None))
+    epoch = table.read(
+        StationEpoch(start_ns, end_ns, layout, read_channels(table, layout), table.read(Position()), link)
     )
     if epoch.format == "words" and layout.profile not in ("mark1", "mark2"):
         table.refuse("format", f"words carry only mark1 and mark2, not {layout.profile}")

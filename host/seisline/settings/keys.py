@@ -1,19 +1,20 @@
 """The keys that sign commands and prove who dials in. They live outside the network file, which gets shared."""
 
-import os
 import re
 import secrets
-from contextlib import suppress
 from pathlib import Path
+from typing import Annotated
 
+from seisline.declared import between
 from seisline.errors import InputError
-from seisline.files import sync_folder
+from seisline.files import write_whole
 from seisline.settings.model import Network
-from seisline.settings.table import Source
+from seisline.settings.table import Table
 from seisline.typed_files import read_typed_text
 
 KEYS_VERSION = 1
 KEY_BYTES = 32
+_Version = Annotated[int, between(1, 1000)]
 _HEADING = f"""# Seisline command keys. Whoever reads this file can command these nodes, and dial in as them.
 version = {KEYS_VERSION}
 
@@ -33,13 +34,17 @@ def load_keys(network: Network, given: Path | None = None) -> dict[str, bytes]:
 
 
 def _read(path: Path) -> dict[str, bytes]:
-    root = Source(str(path), read_typed_text(path, 1_000_000)).parse()
-    if root.integer("version", KEYS_VERSION, 1, 1000) > KEYS_VERSION:
+    return _parse(path, read_typed_text(path, 1_000_000))
+
+
+def _parse(path: Path, text: str) -> dict[str, bytes]:
+    root = Table.parse(str(path), text)
+    if root.get("version", _Version, KEYS_VERSION) > KEYS_VERSION:
         root.fail("version", f"this Seisline reads key files up to version {KEYS_VERSION}")
     table = root.table("keys")
     root.finish()
     keys = {}
-    for name in table.names():
+    for name in map(str.strip, table.typed):
         text = table.value(name.lower())
         if not isinstance(text, str) or not re.fullmatch(f"[0-9a-fA-F]{{{2 * KEY_BYTES}}}", text.strip()):
             table.refuse(name, f"a key is {2 * KEY_BYTES} hexadecimal digits in quotes")
@@ -62,20 +67,9 @@ def replace_keys(path: Path, keys: dict[str, bytes]) -> None:
 
 
 def _write(path: Path, text: str, expected: dict[str, bytes]) -> None:
-    partial = path.with_name(f".{path.name}.partial")
-    partial.unlink(missing_ok=True)
-    with open(partial, "w", encoding="utf-8", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
-    if _read(partial) != expected:
-        partial.unlink()
+    if _parse(path, text) != expected:
         raise InputError(f"{path}: the [keys] table must come last, and each key must be there once")
-    if path.exists() and os.name == "posix":  # the receiver may run as another user
-        with suppress(PermissionError):
-            os.chown(partial, path.stat().st_uid, path.stat().st_gid)
-    partial.replace(path)
-    sync_folder(path.parent)
+    write_whole(path, text.encode(), private=True)
 
 
 def add_keys(network: Network, path: Path) -> list[str]:

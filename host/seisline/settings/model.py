@@ -1,11 +1,15 @@
 """A network, as its file describes it."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
+from pydantic import AfterValidator
+
+from seisline.declared import REQUIRED, Flag, Key, Text, at_most, between, one_of
 from seisline.instrument.converters import CONVERTERS
 from seisline.instrument.epochs import Instrument
 from seisline.settings.alerts import Recipient
@@ -22,6 +26,7 @@ from seisline.settings.tremor import Tremor
 from seisline_fw.wire.layouts import Layout
 
 MOST_INPUTS = 4
+MOST_ID = 4095
 NEVER_NS = 2**63 - 1
 DIAL_IN_MARK = "/"  # each node that dials in has a line of its own, named LINE/NODE
 
@@ -29,7 +34,7 @@ DIAL_IN_MARK = "/"  # each node that dials in has a line of its own, named LINE/
 @dataclass(frozen=True)
 class Line:
     name: str
-    port: str
+    port: Annotated[str, REQUIRED] = ""
 
     @property
     def listens(self) -> bool:
@@ -42,13 +47,13 @@ class Link:
 
     parent: str | None  # a concentrator; None for a line of the host
     line: str  # the host's line that its data ends on
-    baud: int
-    delay_ms: float | None
-    delay_error_ms: float
-    jitter_ms: float
-    duplex: bool
-    input: int | None  # the parent's input, 1 to 4, if the file says which
-    elastic: bool | None = None  # None if the file does not say
+    baud: Annotated[int, between(300, 230_400)] = 0
+    delay_ms: Annotated[float | None, between(0, 5000)] = None
+    delay_error_ms: Annotated[float, between(0, 5000)] = 0.0
+    jitter_ms: Annotated[float, between(0, 2000)] = 0.0
+    duplex: Flag = False
+    input: Annotated[int | None, between(1, MOST_INPUTS)] = None  # the parent's, if the file says which
+    elastic: Annotated[bool | None, Key()] = None  # None if the file does not say
 
     @property
     def dials_in(self) -> bool:
@@ -56,9 +61,9 @@ class Link:
 
 
 class Position(NamedTuple):
-    latitude: float | None = None
-    longitude: float | None = None
-    elevation: float | None = None
+    latitude: Annotated[float | None, between(-90, 90)] = None
+    longitude: Annotated[float | None, between(-180, 180)] = None
+    elevation: Annotated[float | None, between(-12_000, 9000)] = None
 
     @property
     def is_known(self) -> bool:
@@ -68,11 +73,11 @@ class Position(NamedTuple):
 @dataclass(frozen=True)
 class Concentrator:
     name: str
-    id: int
+    id: Annotated[int, between(1, MOST_ID)]
     link: Link
-    description: str
     tolerances: Tolerances
     position: Position
+    description: Text = ""
 
     @property
     def sends_words(self) -> bool:
@@ -88,26 +93,26 @@ class StationEpoch(NamedTuple):
     channels: tuple[Channel, ...]
     position: Position
     link: Link
-    format: str
-    clock: str
-    calibrations: tuple[tuple[int, CoilSignal], ...]
+    format: Annotated[str, one_of("frames", "words")] = "frames"
+    clock: Annotated[str, one_of("free", "gnss")] = "free"
+    calibrations: tuple[tuple[int, CoilSignal], ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Station:
     """As it is in its last epoch, which is what its board is built for. `at` gives it as it was."""
 
     name: str
-    id: int
+    id: Annotated[int, between(1, MOST_ID), REQUIRED] = 0
     link: Link
-    description: str
+    description: Text = ""
     layout: Layout
     channels: tuple[Channel, ...]
-    usual_load: float | None  # bytes a second, if the file says
+    usual_load: Annotated[float | None, between(1, 10_000)] = None  # bytes a second, if the file says
     format: str
     clock: str
-    prefer: str
-    card: bool
+    prefer: Annotated[str, one_of("repair", "latency")] = "repair"
+    card: Flag = False
     calibrations: tuple[tuple[int, CoilSignal], ...]  # daily, each at its second after midnight UTC
     position: Position
     epochs: tuple[StationEpoch, ...]  # oldest first, with no gaps
@@ -169,12 +174,19 @@ def _claims(node: Node) -> set[tuple[object, ...]]:
     return claims
 
 
+def _doi(typed: str) -> str:
+    doi = re.sub(r"(?i)^(doi:\s*|(https?://)?(dx\.)?doi\.org/)", "", typed)
+    if doi and not re.fullmatch(r"10\.[0-9.]+/\S+", doi):
+        raise ValueError(f'{doi!r} is not a DOI, such as "10.7914/SN/XX"')
+    return doi
+
+
 class Credit(NamedTuple):
     """What data centres ask of a network. Each is empty unless the file gives it."""
 
-    operator: str
-    licence: str
-    doi: str
+    operator: Text = ""
+    licence: Annotated[str, at_most(5000)] = ""
+    doi: Annotated[str, AfterValidator(_doi)] = ""
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,10 @@
 """Which way a channel's sensor points, how deep it lies, and its serial numbers."""
 
-from typing import Any
-
 from seisline.instrument.parts import Mounting
 from seisline.settings.channels import Channel
 from seisline.settings.table import Table
 
 _USUAL = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}
-_RANGES = {"azimuth": (0, 360), "dip": (-90, 90), "depth": (0, 12_000)}
-_LONGEST_SERIAL = 60
 
 
 def orientation(code: str, mounting: Mounting, polarity: int = 1) -> tuple[float | None, float | None]:
@@ -41,11 +37,5 @@ def read_mountings(table: Table, before: dict[Channel, Mounting], *, named: bool
             table.refuse(key, f"give a list with one for each of {codes}", given=("profile", "channels", "codes"))
             continue
         for channel, each in zip(before, values, strict=True):
-            after[channel] = after[channel]._replace(**{key: _checked(table, key, each)})
+            after[channel] = table.with_values({key: each}).read(after[channel])
     return after
-
-
-def _checked(table: Table, key: str, value: Any) -> Any:
-    if key in _RANGES:
-        return table.with_values({key: value}).number(key, 0.0, *_RANGES[key])
-    return table.with_values({key: str(value) if type(value) is int else value}).text(key, "", _LONGEST_SERIAL)

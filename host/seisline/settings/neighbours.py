@@ -8,13 +8,17 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
+from pydantic import AfterValidator, PlainValidator
+
+from seisline.declared import REQUIRED, Flag, Key, Names, shown
 from seisline.errors import InputError
 from seisline.instrument.parts import OTHER_SENSORS
+from seisline.settings.alerts import NAME_RULE
 from seisline.settings.channels import HEALTH_LOCATION
-from seisline.settings.table import Table, shown
-from seisline.typed_files import parse_xml, read_typed_text
+from seisline.settings.table import Table
+from seisline.typed_files import parse_xml, read_bytes
 
 MOST_NEIGHBOURS = 32
 MOST_CHANNELS = 600  # of one neighbour
@@ -45,14 +49,33 @@ class NeighbourChannel(NamedTuple):
         return "m/s" if code in _SEISMOMETERS else OTHER_SENSORS.get(code, OTHER_SENSORS[""]).unit
 
 
+def _server(text: object) -> tuple[str, int]:
+    match = _SERVER.fullmatch(text.strip()[:261]) if isinstance(text, str) else None
+    if match and 0 < (port := int(match[3] or _USUAL_PORT)) < 65536:
+        return (match[1] or match[2]).lower(), port
+    raise ValueError(f'{shown(text)} is not HOST or HOST:PORT, such as "shake.example.org:18000"')
+
+
+def _patterns(texts: tuple[str, ...]) -> tuple[str, ...]:
+    if len(texts) > MOST_CHANNELS:
+        raise ValueError(f"more than the limit of {MOST_CHANNELS}")
+    patterns = tuple(".".join(code.strip().replace("--", "") for code in text.upper().split(".")) for text in texts)
+    for pattern in patterns:
+        if not re.fullmatch(r"([A-Z0-9?*]{0,8}\.){3}[A-Z0-9?*]{0,8}", pattern):
+            raise ValueError(f'{shown(pattern)} is not NET.STA.LOC.CHA, such as "AM.R1234.00.EH?"')
+    return patterns
+
+
 @dataclass(frozen=True)
 class Neighbour:
     name: str
-    server: tuple[str, int]
-    enabled: bool
-    trigger: bool
+    server: Annotated[tuple[str, int], PlainValidator(_server), REQUIRED] = ("", 0)
+    file: Annotated[str, Key("stationxml", required=True)] = ""
+    patterns: Annotated[Names, AfterValidator(_patterns), Key("channels", "a list of NET.STA.LOC.CHA")] = ()
+    enabled: Flag = True
+    trigger: Flag = False
     channels: tuple[NeighbourChannel, ...] = ()
-    stationxml: str = field(default="", repr=False)
+    stationxml: bytes = field(default=b"", repr=False)
     networks: tuple[Any, ...] = field(default=(), repr=False, compare=False)  # ObsPy's, with only those channels
 
 
@@ -64,31 +87,22 @@ def read_neighbours(
     root: Table, code: str, own: set[str], folder: Path | None, copies: Path | None
 ) -> tuple[Neighbour, ...]:
     """`folder` is the network file's. A stored copy finds its StationXML in `copies`, and a capture's has none."""
-    tables = root.table("neighbours").named_tables()
-    if len(tables) > MOST_NEIGHBOURS:
-        root.fail("neighbours", f"{len(tables)} neighbours are more than the limit of {MOST_NEIGHBOURS}")
     neighbours: dict[str, Neighbour] = {}
     owners = dict.fromkeys(own, "this network")
 
     def is_ours(network: str, station: str) -> bool:
         return network == code and station in own
 
-    for name, table in tables:
-        if not re.fullmatch(r"[A-Za-z0-9][\w-]{0,31}", name, re.ASCII) or name.lower() in neighbours:
-            table.refuse(None, "the name must be 1 to 32 letters, digits, '_' or '-', and unlike every other")
-            continue
-        table.require("server", "stationxml")
-        each = Neighbour(name.lower(), _server(table), table.flag("enabled", True), table.flag("trigger", False))
-        file, patterns = table.text("stationxml", "").replace("\\", "/"), _patterns(table)
-        table.finish()
+    for name, table in root.named("neighbours", *NAME_RULE, MOST_NEIGHBOURS).items():
+        each = table.read_all(Neighbour(name.lower()))
         if folder and table.is_sound("stationxml", "channels"):
             try:
-                each = _described(each, folder / file, patterns, is_ours)
+                each = _described(each, folder / each.file.replace("\\", "/"), is_ours)
             except InputError as error:
                 table.refuse("stationxml", str(error))
         elif copies:
             with suppress(InputError):  # our own stations must not need it
-                each = _described(each, copies / copy_name(each.name), patterns, is_ours)
+                each = _described(each, copies / copy_name(each.name), is_ours)
         for network, station in sorted({channel.codes[:2] for channel in each.channels}):
             if station in owners:
                 cause = f"{network}.{station} has the code of a station of {owners[station]}"
@@ -98,39 +112,18 @@ def read_neighbours(
     return tuple(neighbours.values())
 
 
-def _server(table: Table) -> tuple[str, int]:
-    text = table.text("server", None, 260)
-    match = _SERVER.fullmatch(text or "")
-    if match and 0 < (port := int(match[3] or _USUAL_PORT)) < 65536:
-        return (match[1] or match[2]).lower(), port
-    if text is not None:
-        table.refuse("server", f'{shown(text)} is not HOST or HOST:PORT, such as "shake.example.org:18000"')
-    return "", 0
-
-
-def _patterns(table: Table) -> list[str]:
-    patterns = []
-    for text in table.words("channels")[: MOST_CHANNELS + 1]:
-        codes = [code.strip().replace("--", "") for code in text.upper().split(".")]
-        if len(codes) != 4 or not all(re.fullmatch(r"[A-Z0-9?*]{0,8}", code) for code in codes):
-            table.refuse("channels", f'{shown(text)} is not NET.STA.LOC.CHA, such as "AM.R1234.00.EH?"')
-        patterns.append(".".join(codes))
-    if len(patterns) > MOST_CHANNELS:
-        table.refuse("channels", f"more than the limit of {MOST_CHANNELS}")
-    return patterns
-
-
-def _described(neighbour: Neighbour, path: Path, patterns: list[str], is_ours: Callable[[str, str], bool]) -> Neighbour:
+def _described(neighbour: Neighbour, path: Path, is_ours: Callable[[str, str], bool]) -> Neighbour:
     from obspy import read_inventory  # slow to import
 
     if "\0" in str(path) or not path.is_file():
         raise InputError(f"{path}: no such file")
-    text = read_typed_text(path, MOST_BYTES)
-    inventory = parse_xml(path, text, lambda file: read_inventory(file, format="STATIONXML"), "StationXML")
+    content = read_bytes(path, MOST_BYTES)
+    inventory = parse_xml(path, content, lambda file: read_inventory(file, format="STATIONXML"), "StationXML")
     epochs = (_channel(network, station, each) for network in inventory for station in network for each in station)
     latest = {each.codes: each for each in sorted(epochs, key=lambda each: each.end_ns)}
     # Two networks that take each other's stations each list the other's too.
     offered = {".".join(codes): latest[codes] for codes in sorted(latest) if not is_ours(*codes[:2])}
+    patterns = neighbour.patterns
     for pattern in patterns:
         if not any(fnmatchcase(name, pattern) for name in offered):
             raise InputError(f"{path}: it has no channel {pattern}, apart from any of this network's own")
@@ -144,7 +137,7 @@ def _described(neighbour: Neighbour, path: Path, patterns: list[str], is_ours: C
         if not _CODES.fullmatch(name):
             raise InputError(f"{path}: the archive cannot hold the codes of {shown(name)}")
     networks = tuple(_narrowed(inventory, {each.codes for each in chosen}))
-    return replace(neighbour, channels=tuple(chosen), stationxml=text, networks=networks)
+    return replace(neighbour, channels=tuple(chosen), stationxml=content, networks=networks)
 
 
 def _codes(network: Any, station: Any, channel: Any) -> tuple[str, str, str, str]:

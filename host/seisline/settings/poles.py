@@ -3,12 +3,31 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
+from typing import Annotated, NamedTuple
 
+from pydantic import AfterValidator, BeforeValidator
+
+from seisline.declared import Key, at_most, between
 from seisline.instrument.parts import PolesZeros
-from seisline.settings.table import Table, shown
+from seisline.settings.table import Table
 
-MOST_ROOTS = 20
-_MOST_RADIANS = 1e6
+
+def _paired(pairs: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+    if Counter(pairs) != Counter((real, -imaginary) for real, imaginary in pairs):
+        raise ValueError("each complex value needs its conjugate: [a, b] and [a, -b]")
+    return pairs
+
+
+_Part = Annotated[float, between(-1e6, 1e6)]
+_Root = Annotated[tuple[_Part, _Part], BeforeValidator(lambda root: root if isinstance(root, tuple) else (root, 0))]
+_FORM = "a list of up to 20 pairs [real, imaginary] in rad/s, each part within 1e+06 of 0"
+_Roots = Annotated[tuple[_Root, ...], at_most(20), AfterValidator(_paired), Key(form=_FORM)]
+
+
+class _Shape(NamedTuple):
+    poles: _Roots = ()
+    zeros: _Roots = ()
+    sensitivity_hz: Annotated[float, between(0.001, 1000)] = 5.0
 
 
 def pairs_of(roots: Iterable[complex]) -> list[list[float]]:
@@ -17,8 +36,9 @@ def pairs_of(roots: Iterable[complex]) -> list[list[float]]:
 
 def read_shape(table: Table) -> PolesZeros | None:
     """Scaled to 1 at `sensitivity_hz`. None if the table has no poles, or wrong ones."""
-    poles, zeros = _roots(table, "poles"), _roots(table, "zeros")
-    frequency = table.number("sensitivity_hz", 5.0, 0.001, 1000)
+    keys = table.read(_Shape())
+    poles, zeros = (tuple(complex(*pair) for pair in pairs) for pairs in (keys.poles, keys.zeros))
+    frequency = keys.sensitivity_hz
     if not poles:
         for key in ("zeros", "sensitivity_hz", "poles"):
             if table.value(key) is not None:
@@ -35,26 +55,3 @@ def read_shape(table: Table) -> PolesZeros | None:
         table.refuse("zeros", f"the response is nil at sensitivity_hz, {frequency:g} Hz")
         return None
     return PolesZeros(zeros, poles, 1 / gain)
-
-
-def _roots(table: Table, key: str) -> tuple[complex, ...]:
-    value = table.value(key)
-    if value is None:
-        return ()
-    form = f"must be a list of [real, imaginary] pairs in rad/s, each part within {_MOST_RADIANS:g} of 0"
-    if not isinstance(value, list):
-        table.refuse(key, form)
-        return ()
-    if len(value) > MOST_ROOTS:
-        table.refuse(key, f"{len(value)} are more than the limit of {MOST_ROOTS}")
-        return ()
-    roots = []
-    for item in value:
-        pair = item if isinstance(item, list) else [item, 0]
-        if len(pair) != 2 or not all(type(part) in (int, float) and abs(part) <= _MOST_RADIANS for part in pair):
-            table.refuse(key, f"{form}, not {shown(item)}")
-            return ()
-        roots.append(complex(*pair))
-    if Counter(roots) != Counter(root.conjugate() for root in roots):
-        table.refuse(key, "each complex value needs its conjugate: [a, b] and [a, -b]")
-    return tuple(roots)

@@ -1,11 +1,19 @@
 """A channel's sensitivity in an epoch: stated, carried on from the epoch before, or unknown."""
 
 from dataclasses import replace
+from typing import Annotated, NamedTuple
 
+from seisline.declared import between
 from seisline.instrument.parts import Equipment
 from seisline.settings.table import Table
 
-STATING_KEYS = ("sensitivity", "counts_per_volt")
+
+class _Gain(NamedTuple):
+    sensitivity: Annotated[float | None, between(1, 1e15)] = None
+    counts_per_volt: Annotated[float | None, between(1, 1e12)] = None
+
+
+STATING_KEYS = _Gain._fields
 _ASK = "state `sensitivity` or `counts_per_volt` beside it"
 
 
@@ -13,7 +21,7 @@ def with_sensitivity(
     before: Equipment, after: Equipment, table: Table, *, new_board: bool, is_meant: bool
 ) -> Equipment:
     """`after` still has the sensitivity of `before`. The table's sensor keys may not be meant for this channel."""
-    sensitivity, per_volt = table.number("sensitivity", None, 1, 1e15), table.number("counts_per_volt", None, 1, 1e12)
+    sensitivity, per_volt = table.read(_Gain())
     if sensitivity and per_volt:
         table.refuse("counts_per_volt", "it sets `sensitivity`, so give only one of the two")
     unknown = replace(after, has_sensitivity=False)

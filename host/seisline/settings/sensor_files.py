@@ -9,13 +9,15 @@ import re
 from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, NamedTuple
 
+from seisline.declared import REQUIRED, Text, at_most, between, one_of
 from seisline.errors import InputError
 from seisline.instrument.parts import SENSORS, PolesZeros, Sensor
 from seisline.settings.poles import pairs_of, read_shape
-from seisline.settings.table import Source, Table
-from seisline.typed_files import parse_xml, read_typed_text
+from seisline.settings.table import Table
+from seisline.settings.toml_source import Source
+from seisline.typed_files import parse_xml, read_bytes, text_of
 
 MOST_BYTES = 2_000_000
 MOST_FILES = 500
@@ -24,19 +26,25 @@ _RADIANS = {"LAPLACE (RADIANS/SECOND)": 1.0, "LAPLACE (HERTZ)": 2 * math.pi}
 _MOST_MISMATCH = 0.02  # between a stage's gain and what its normalisation factor makes of it
 
 
+class _Stored(NamedTuple):
+    name: Annotated[str, REQUIRED] = ""
+    generator_constant: Annotated[float, between(-1e6, 1e6), REQUIRED] = 1.0
+    description: Annotated[str, at_most(200)] = "Sensor"
+    unit: Annotated[str, one_of(*_UNITS)] = "m/s"
+
+
 class SensorFiles:
     def __init__(self, root: Table, folder: Path | None) -> None:
         self.read: list[dict[str, Any]] = []  # as such tables, for the files that have been read
         self._folder = folder
         self._sensors: dict[str, Sensor | str] = {}  # by name as typed; or why it cannot be read
         for table in root.table_list("sensor_files"):
-            table.require("name", "generator_constant")
-            self._sensors[table.text("name", "")] = _sensor(table)
+            self._sensors[table.read(_Stored()).name] = _sensor(table)
             table.finish()
 
     def sensor(self, table: Table, unit: str) -> Sensor | None:
         """The one that the table names, if it does. It must measure the `unit`."""
-        name = table.text("sensor_file", None)
+        name = table.get("sensor_file", Text)
         if name is None or not table.is_sound("sensor_file"):
             return None
         if name not in self._sensors:
@@ -70,29 +78,30 @@ class SensorFiles:
 def _sensor(table: Table) -> Sensor:
     """A file says nothing of the mass and the coil, so the usual sensor's stand in."""
     shape = read_shape(table) or PolesZeros()
-    constant = table.number("generator_constant", 1.0, -1e6, 1e6)
+    _, constant, description, unit = table.read(_Stored())
     if abs(constant) < 1e-6:
         table.refuse("generator_constant", "the sensor gives no output")
     return replace(
         SENSORS["s-13"],
-        description=table.text("description", "Sensor", 200),
+        description=description,
         generator_constant=abs(constant) or 1.0,
         own=shape._replace(factor=math.copysign(shape.factor, constant)),
-        unit=_UNITS[table.choice("unit", "m/s", tuple(_UNITS))],
+        unit=_UNITS[unit],
     )
 
 
 def _read_file(path: Path) -> dict[str, Any]:
     from obspy import read_inventory  # slow to import
 
-    text = read_typed_text(path, MOST_BYTES)
+    content = read_bytes(path, MOST_BYTES)
+    text = text_of(path, content)
     if text.lstrip().startswith("<"):
         kind = "StationXML"
     elif re.search(r"^\s*B05\dF\d\d", text, re.MULTILINE):
-        kind, text = "RESP", "".join(line.strip() + "\n" for line in text.splitlines())
+        kind, content = "RESP", "".join(line.strip() + "\n" for line in text.splitlines()).encode()
     else:
         raise InputError(f"{path}: neither StationXML nor RESP")
-    inventory = parse_xml(path, text, lambda file: read_inventory(file, format=kind.upper()), kind)
+    inventory = parse_xml(path, content, lambda file: read_inventory(file, format=kind.upper()), kind)
     responses = [channel.response for network in inventory for station in network for channel in station]
     found = [_figures(path, each.response_stages) for each in responses if each and each.response_stages]
     if not found:

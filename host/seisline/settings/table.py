@@ -1,26 +1,15 @@
-"""Typed reading of a TOML table. A wrong value is noted with its file, line and cause, and reads as the default."""
+"""A TOML table, read into declared types. A wrong value is noted with its line and cause, and reads as the default."""
 
 import difflib
 import re
-import reprlib
 from collections.abc import Sequence
-from datetime import date, datetime, time
+from dataclasses import replace
 from typing import Any, NoReturn, TypeVar
 
-from seisline.errors import InputError
-from seisline.settings import toml_source
-from seisline.settings.toml_source import KeyPath, fold
-from seisline.utc import parse_time
+from seisline.declared import checked, keys_of
+from seisline.settings.toml_source import KeyPath, Source, fold
 
-Default = TypeVar("Default")
-_brief = reprlib.Repr()
-_brief.maxstring = _brief.maxother = 60
-shown = _brief.repr  # a value for a message, however long or deep it is
-
-
-class Source(toml_source.Source):
-    def parse(self) -> "Table":
-        return Table(self, (), self.values())
+Declared = TypeVar("Declared")
 
 
 class Table:
@@ -30,11 +19,16 @@ class Table:
         self.source = source
         self.path = path
         self.context = ""  # added to each message
-        self._values = values
+        self.typed = values
         self._folded: dict[str, list[Any]] = {}
         for name, value in values.items():
             self._folded.setdefault(fold(name), []).append(value)
         self._asked: set[str] = set()
+
+    @classmethod
+    def parse(cls, name: str, text: str) -> "Table":
+        source = Source(name, text)
+        return cls(source, (), source.values())
 
     def refuse(self, key: str | None, cause: str, *, given: Sequence[str] = ()) -> None:
         """`given` are the other keys that the verdict rests on. If one of them is wrong, that is mistake enough."""
@@ -68,91 +62,42 @@ class Table:
                 self.source.doubt((*self.path, key))
                 self._asked.update(typed)
 
-    def text(self, key: str, default: Default, longest: int = 500) -> str | Default:
-        value = self.value(key)
-        if isinstance(value, str) and len(value) <= longest:
-            return value.strip()
-        if isinstance(value, str):
-            self.refuse(key, f"longer than the limit of {longest} characters")
-        elif value is not None:
-            self.refuse(key, f"must be text in quotes, not {shown(value)}")
-        return default
-
-    def choice(self, key: str, default: Default, choices: Sequence[str]) -> str | Default:
-        value = self.text(key, None)
-        if value is not None and value.lower() in choices:
-            return value.lower()
-        if value is not None:
-            self.refuse(key, f"{shown(value)} is not one of {', '.join(choices)}")
-        return default
-
-    def flag(self, key: str, default: Default) -> bool | Default:
-        value = self.value(key)
-        if isinstance(value, bool):
-            return value
-        if value is not None:
-            self.refuse(key, f"must be true or false without quotes, not {shown(value)}")
-        return default
-
-    def number(self, key: str, default: Default, low: float, high: float) -> float | Default:
-        value = self.value(key)
-        if type(value) in (int, float):
-            if low <= value <= high:
-                return float(value)
-            self.refuse(key, f"{shown(value)} is outside {low:g} to {high:g}")
-        elif value is not None:
-            self.refuse(key, f"must be a number without quotes, not {shown(value)}")
-        return default
-
-    def numbers(self, key: str, default: tuple[float, ...], low: float, high: float, most: int) -> tuple[float, ...]:
-        """A list of them, or one alone."""
-        value = self.value(key)
-        values = value if isinstance(value, list) else [value]
-        if len(values) <= most and all(type(each) in (int, float) and low <= each <= high for each in values):
-            return tuple(map(float, values))
-        if value is not None:
-            self.refuse(key, f"must be a list of up to {most} numbers from {low:g} to {high:g}, not {shown(value)}")
-        return default
-
-    def integer(self, key: str, default: Default, low: int, high: int) -> int | Default:
-        value = self.number(key, None, low, high)
-        if value is not None and value.is_integer():
-            return int(value)
-        if value is not None:
-            self.refuse(key, f"must be a whole number, not {value}")
-        return default
-
-    def moment(self, key: str, default: Default) -> int | Default:
-        """A date or time, quoted or not, in nanoseconds."""
-        value = self.value(key)
-        if value is None:
-            return default
-        text = value.isoformat() if isinstance(value, date | datetime) else value
+    def get(self, key: str, hint: Any, usual: Any = None) -> Any:
+        """The value as that type; `usual` if it is absent or wrong."""
         try:
-            return parse_time(text[:100] if isinstance(text, str) else shown(text), key)
-        except InputError as error:
-            self.refuse(key, str(error).removeprefix(f"{key}: "))
-        return default
+            return usual if (value := self.value(key)) is None else checked(hint, value)
+        except ValueError as error:
+            self.refuse(key, str(error))
+            return usual
 
-    def time_of_day(self, key: str, default: int | None) -> int | None:
-        """Seconds after midnight UTC; None for "off", and after a mistake."""
-        value = self.value(key)
-        if value is None:
-            return default
-        text = value.isoformat() if isinstance(value, time) else fold(value) if isinstance(value, str) else ""
-        if match := re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(?::([0-5][0-9]))?z?", text):
-            return int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3] or 0)
-        if text != "off":
-            self.refuse(key, f'{shown(value)} is neither a time of day, such as "06:00:00", nor "off"')
-        return None
+    def fields(self, declared: type) -> dict[str, Any]:
+        """The sound values that it has for that type's fields."""
+        keys = keys_of(declared)
+        self._asked.update(keys)
+        self.require(*(key for key, (_, _, how) in keys.items() if how.required))
+        found = {keys[key][0]: self.get(key, keys[key][1]) for key in self._folded if key in keys}
+        return {name: value for name, value in found.items() if value is not None}
 
-    def words(self, key: str) -> tuple[str, ...]:
-        """A list of texts, such as a program and its arguments."""
-        value = self.value(key) or []
-        if isinstance(value, list) and all(isinstance(word, str) for word in value):
-            return tuple(value)
-        self.refuse(key, f'must be a list of texts, such as ["one", "two"], not {shown(value)}')
-        return ()
+    def read(self, usual: Declared) -> Declared:
+        """`usual`, with this table's values in it."""
+        base: Any = usual
+        if not (fields := self.fields(type(usual))):
+            return usual
+        return base._replace(**fields) if isinstance(usual, tuple) else replace(base, **fields)  # type: ignore[no-any-return]
+
+    def read_all(self, usual: Declared) -> Declared:
+        """As `read`, for a table that has no other keys."""
+        result = self.read(usual)
+        self.finish()
+        return result
+
+    def check_order(self, values: object, lower: str, upper: str) -> None:
+        """A pair that is only inherited was judged where it was typed."""
+        low, high = getattr(values, lower), getattr(values, upper)
+        if low >= high and (typed := self.given(lower, upper)):
+            self.refuse(
+                next(iter(typed)), f"{lower} ({low:g}) must be less than {upper} ({high:g})", given=(lower, upper)
+            )
 
     def table(self, key: str) -> "Table":
         """The table under `key`; an empty one if there is none."""
@@ -175,13 +120,19 @@ class Table:
         table.context = self.context
         return table
 
-    def names(self) -> list[str]:
-        return [name.strip() for name in self._values]
-
-    def named_tables(self) -> list[tuple[str, "Table"]]:
-        """Every entry, where the keys are names that the user chose."""
-        self._asked.update(self._folded)
-        return [(name.strip(), self._child((name,), value)) for name, value in self._values.items()]
+    def named(self, key: str, pattern: str, rule: str, most: int) -> dict[str, "Table"]:
+        """The tables under `key`, by their names as typed."""
+        tables = self.table(key)
+        if len(tables.typed) > most:
+            self.fail(key, f"{len(tables.typed)} {key} are more than the limit of {most}")
+        named: dict[str, tuple[str, Table]] = {}
+        for name, value in tables.typed.items():
+            table = tables._child((name,), value)
+            if not re.fullmatch(pattern, name.strip(), re.ASCII):
+                table.refuse(None, f"the name must be {rule}")
+            if named.setdefault(fold(name), (name.strip(), table))[1] is not table:
+                table.refuse(None, "the name is given twice, in different letter case")
+        return dict(named.values())
 
     def _heading(self, key: str | int) -> str:
         return ".".join(part[:40] for part in (*self.path, key) if isinstance(part, str))
@@ -192,7 +143,7 @@ class Table:
         return Table(self.source, (*self.path, *place), value if isinstance(value, dict) else {})
 
     def finish(self) -> None:
-        for name in self._values:
+        for name in self.typed:
             if fold(name) not in self._asked:
                 near = difflib.get_close_matches(fold(name)[:100], self._asked, 1)
                 hint = f"did you mean '{near[0]}'?" if near else f"the keys here are {', '.join(sorted(self._asked))}"

@@ -3,18 +3,15 @@
 import re
 import tomllib
 from functools import cached_property
-from pathlib import Path
 from typing import Any, NoReturn
 
 from seisline.errors import InputError
-from seisline.typed_files import read_text_and_guess
 
 KeyPath = tuple[str | int, ...]  # a number is a table's place in a list of tables
 
 MOST_MISTAKES = 100
 MOST_KEY_PARTS = 16  # tomllib's time and memory grow as the square of this
 MOST_WORD = 200  # characters of an unquoted key or number
-_MOST_REREAD = 2_000_000  # characters parsed again, to find syntax errors after the first
 
 _COMMENT_OR_STRING = re.compile(
     r'''#[^\n]*+|"""(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z)|\'\'\'.*?(?:'{3,5}|\Z)|"(?:\\[^\n]|[^"\\\n])*+"?|'[^'\n]*+'?''',
@@ -27,25 +24,10 @@ _LIMITS = {
 _BOOLEAN = re.compile(r"^([ \t]*+[\w-]++[ \t]*+=[ \t]*+)(true|false)(?=[ \t]*+(#|$))", re.IGNORECASE | re.MULTILINE)
 _HEADER = re.compile(r"\s*+\[(\[?)([^\[\],]++)(?:\]\]?(?!\s*+[,\]])|$)")
 _KEY = re.compile(r"""\s*+["']?([\w-]++)["']?\s*+(?:[=:]|$|(?<=\s)\S)""")
-# In Western text, letters outside ASCII come one or two at a time in a word. Other alphabets give runs and symbols.
-_NOT_WESTERN = re.compile(
-    r"[À-ÿ]{3}|\b[À-ÿ]{2}\b|[^\0-\x7fÀ-ÿŒœŠš°µ±²³§©«»¡¿€·\u2013\u2014\u2018\u2019“”…]|[^\0-\x7f]{4}|[A-Za-z][²³±][A-Za-z]"
-)
 
 
 def fold(key: str) -> str:
     return key.strip().lower()
-
-
-def read_toml_text(path: Path, most_bytes: int) -> str:
-    """Text that is not Unicode is taken as Windows-1252, unless what lies outside its comments then looks wrong."""
-    text, guessed = read_text_and_guess(path, most_bytes)
-    if guessed:
-        uncommented = _COMMENT_OR_STRING.sub(lambda match: "" if match[0][0] == "#" else match[0], text)
-        if odd := _NOT_WESTERN.search(uncommented):
-            line = uncommented.count("\n", 0, odd.start()) + 1
-            raise InputError(f"{path}, line {line}: the text is in an encoding that cannot be told: save it as UTF-8")
-    return text
 
 
 class Source:
@@ -54,26 +36,17 @@ class Source:
     def __init__(self, name: str, text: str) -> None:
         self.name = name
         self.text = text
-        self.lost_a_table = False  # to a broken heading, so a name that is not found may be there after all
         self._mistakes: dict[str, int] = {}  # the line of each message
         self._doubtful: set[KeyPath] = set()
 
     def values(self) -> dict[str, Any]:
         self._check_limits()
-        lines = _BOOLEAN.sub(lambda match: match[1] + match[2].lower(), self.text).split("\n")
-        rereads = _MOST_REREAD // (len(self.text) + 1)
-        while True:
-            try:
-                return tomllib.loads("\n".join(lines))
-            except RecursionError:
-                raise InputError(f"{self.name}: not valid TOML: nested too deeply") from None
-            except ValueError as error:
-                place = re.search(r"\(at line (\d+), column \d+\)$", str(error))
-                number = int(place[1]) if place else len(lines)
-                self._note(number, f"{self.name}: not valid TOML: {str(error)[-200:]}")
-            rereads -= 2
-            if rereads < 0 or not self._drop_statement(lines, number - 1):
-                self.stop()
+        try:
+            return tomllib.loads(_BOOLEAN.sub(lambda match: match[1] + match[2].lower(), self.text))
+        except RecursionError:
+            raise InputError(f"{self.name}: not valid TOML: nested too deeply") from None
+        except ValueError as error:
+            raise InputError(f"{self.name}: not valid TOML: {str(error)[-200:]}") from None
 
     def refuse(self, path: KeyPath, cause: str, *, spoils: bool = True) -> None:
         """Note a mistake. If it `spoils` the value there, nothing more is said of that value."""
@@ -116,24 +89,6 @@ class Source:
             if found := pattern.search(bare):
                 line = bare.count("\n", 0, found.start()) + 1
                 raise InputError(f"{self.name}, line {line}: {cause}")
-
-    def _drop_statement(self, lines: list[str], index: int) -> bool:
-        """Blank the broken statement at that line, or the whole table if it is a heading. False if that is unsure."""
-        try:
-            tomllib.loads("\n".join(lines[:index]))
-        except (ValueError, RecursionError):
-            return False
-        if not lines[index].strip():
-            return False
-        is_heading = lines[index].lstrip().startswith("[") or ("]" in lines[index] and "[" not in lines[index])
-        self.lost_a_table |= is_heading
-        self._doubtful.update(path for path, line in self._lines.items() if line == index + 1)
-        lines[index] = ""
-        for later in range(index + 1, len(lines)):
-            if _HEADER.match(lines[later]) or (not is_heading and _KEY.match(lines[later])):
-                break
-            lines[later] = ""
-        return True
 
     @cached_property
     def _lines(self) -> dict[KeyPath, int]:

@@ -2,6 +2,7 @@
 
 import difflib
 
+from seisline.declared import Text
 from seisline.settings.history import is_closed
 from seisline.settings.model import DIAL_IN_MARK, MOST_INPUTS, Network, Station
 from seisline.settings.port_names import is_listening
@@ -13,7 +14,7 @@ MOST_LEVELS = 4
 class Topology:
     def __init__(self, lines: dict[str, Table], concentrators: dict[str, Table], stations: dict[str, Table]) -> None:
         self._lines = {name.upper(): name for name in lines}
-        self._listening = {name for name, table in lines.items() if is_listening(table.text("port", ""))}
+        self._listening = {name for name, table in lines.items() if is_listening(table.get("port", Text, ""))}
         self._concentrators = {name.upper(): name for name in concentrators}
         self._tables = {**concentrators, **stations}
         self._uplinks = {name: self._resolve(name, table) for name, table in self._tables.items()}
@@ -24,7 +25,7 @@ class Topology:
         if table.value("uplink") is None and name not in self._concentrators and is_closed(table):
             return None, None
         table.require("uplink")
-        typed = table.text("uplink", "")
+        typed = table.get("uplink", Text, "")
         line = self._lines.get(typed.upper())
         concentrator = self._concentrators.get(typed.upper())
         if line and (concentrator in (None, name) or (typed == line != concentrator)):
@@ -32,7 +33,7 @@ class Topology:
         if concentrator:
             return concentrator, None
         source = table.source
-        if not (source.lost_a_table or source.is_doubtful(("lines",)) or source.is_doubtful(("concentrators",))):
+        if not (source.is_doubtful(("lines",)) or source.is_doubtful(("concentrators",))):
             near = difflib.get_close_matches(typed, [*self._lines.values(), *self._concentrators.values()], 1)
             hint = "".join(f"; did you mean {each!r}?" for each in near)
             table.refuse("uplink", f"no line or concentrator is named {typed!r}{hint}")

@@ -1,11 +1,11 @@
 """A station's card, as a capture."""
 
-import os
 from collections.abc import Callable, Iterator
 from itertools import groupby
 from pathlib import Path
 
 from seisline.errors import InputError
+from seisline.files import replacing
 from seisline.recorder.capture import CARD_PREFIX, SUFFIX, CardFrame, encode_capture
 from seisline_fw.outstation import card
 from seisline_fw.wire import frame as wire
@@ -53,18 +53,11 @@ class CardFiles:
                     yield CardFrame(end - ticks, frame)
 
     def write_capture(self, folder: Path, name: str, known_ids: set[int]) -> Path:
-        folder.mkdir(parents=True, exist_ok=True)
         path = folder / f"{CARD_PREFIX}{name}{SUFFIX}"
-        partial = path.with_name(f".{path.name}.partial")
-        try:
-            with partial.open("wb") as file:
-                file.writelines(encode_capture(self.entries(), {}, whole_file=True))
-                file.flush()
-                os.fsync(file.fileno())
+        with replacing(path) as file:
+            file.writelines(encode_capture(self.entries(), {}, whole_file=True))
             if unknown := self.stations - known_ids:
                 raise InputError(
                     f"{self._files[0][0]}: holds station ID {min(unknown)}, which is not in the network file"
                 )
-            return partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        return path

@@ -9,7 +9,6 @@ from pymseed import (
     MS3TraceList,
     PymseedError,
 )
-from pymseed.clib import ffi
 
 from seisline.data.miniseed.packing import pack
 from seisline.data.miniseed.reading import period_options, read_segments, split_records
@@ -53,10 +52,7 @@ def _packed_runs(content: bytes, options: dict[str, Any]) -> list[tuple[int, lis
     runs = []
     with MS3TraceList.from_buffer(content, record_list=True, **options) as traces:
         for joined in (joined for trace in traces for joined in trace if 0 < joined.samprate < math.inf):
-            records, entry = [], joined._seg.recordlist.first
-            while entry:
-                records.append(ffi.buffer(entry.bufferptr, entry.msr.reclen)[:])
-                entry = entry.next
+            records = [entry.record.record for entry in joined.recordlist or ()]
             runs.append((round(SECOND / joined.samprate), records))
     return runs
 

@@ -5,11 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from pymseed import (
     DataEncoding,
-    MiniSEEDError,
     MS3Record,
 )
-from pymseed.clib import clibmseed, ffi
-from pymseed.logging import begin_operation
 
 from seisline.data.miniseed.marks import extra_headers, header_flags, timing_quality
 from seisline.data.miniseed.record import RECORD_BYTES, Record, fits_version_2, source_id
@@ -73,33 +70,21 @@ def _pack_alike(series: Series, version: int) -> Iterator[Record]:
         at = end
 
 
-def _first_record(template: MS3Record, samples: Samples, sample_type: bytes) -> tuple[bytes, int]:
-    """And how many samples it holds. Through `generate` and `parse`, this takes three times as long."""
-    begin_operation()
-    header, buffer = template._msr, ffi.from_buffer(samples)
-    header.datasamples, header.datasize, header.sampletype = buffer, len(buffer), sample_type
-    header.numsamples = header.samplecnt = len(samples)
-    packer, record = ffi.new("MS3RecordPacker **"), ffi.new("char **")
-    size, count = ffi.new("int32_t *"), ffi.new("int64_t *")
-    try:
-        packer[0] = clibmseed.msr3_pack_init(header, clibmseed.MSF_FLUSHDATA, 0)
-        if not packer[0] or clibmseed.msr3_pack_next(packer[0], record, size) != 1:
-            raise MiniSEEDError(clibmseed.MS_GENERROR, "the samples cannot be packed")
-        data = ffi.buffer(record[0], size[0])[:]
-    finally:
-        clibmseed.msr3_pack_free(packer, count)
-        header.datasamples = ffi.NULL  # or libmseed would free NumPy's memory with the template
-    return data, count[0]
+def _first_record(template: MS3Record, samples: Samples, sample_type: str) -> tuple[bytes, int]:
+    """And how many samples it holds."""
+    data = next(template.generate(samples, sample_type))
+    # Parsing takes half as long again. The count is field 9 of the fixed header, in chapter 8 of SEED 2.4.
+    return data, MS3Record.parse(data).samplecnt if data.startswith(b"MS") else int.from_bytes(data[30:32])
 
 
-def _encoding(samples: Samples) -> tuple[int, bytes, Samples]:
+def _encoding(samples: Samples) -> tuple[int, str, Samples]:
     """The encoding that keeps every value, libmseed's letter for the type, and the samples in that type."""
     if samples.dtype == np.float32:
-        return DataEncoding.FLOAT32, b"f", np.ascontiguousarray(samples)
+        return DataEncoding.FLOAT32, "f", np.ascontiguousarray(samples)
     if samples.dtype.kind == "f":
-        return DataEncoding.FLOAT64, b"d", np.ascontiguousarray(samples, np.float64)
+        return DataEncoding.FLOAT64, "d", np.ascontiguousarray(samples, np.float64)
     differences_fit = int(samples.max()) - int(samples.min()) < 2**29  # Steim-2 has 30 bits for each
-    return DataEncoding.STEIM2 if differences_fit else DataEncoding.INT32, b"i", np.ascontiguousarray(samples, np.int32)
+    return DataEncoding.STEIM2 if differences_fit else DataEncoding.INT32, "i", np.ascontiguousarray(samples, np.int32)
 
 
 def pack_text(channel: ChannelId, time_ns: int, text: bytes) -> list[bytes]:

@@ -1,7 +1,6 @@
 """Adding a calibration's figures to the network file as a new epoch, with the user's own text left as it is."""
 
 import codecs
-import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from seisline.analysis.calibration.result import Result
 from seisline.errors import InputError
 from seisline.files import write_whole
 from seisline.settings.load import MOST_BYTES, parse_network
-from seisline.settings.table import Source
+from seisline.settings.table import Table
 from seisline.typed_files import read_typed_text
 from seisline.utc import SECOND, format_time
 
@@ -27,8 +26,9 @@ def add_epochs(path: Path, station: str, results: Sequence[Result], *, accept_po
     text = read_typed_text(path, MOST_BYTES)
     if station not in parse_network(text, str(path), folder=path.parent).every_station:
         raise InputError(f"{path}: no station is named {station}")
-    tables = Source(str(path), text).parse().table("stations").named_tables()
-    typed = next(name for name, _ in tables if name.upper() == station)
+    typed = next(
+        name for name in Table.parse(str(path), text).table("stations").typed if name.strip().upper() == station
+    )
     added = "".join(_epoch(typed, result, accept_polarity) for result in results)
     if added in text:
         return ""
@@ -39,10 +39,7 @@ def add_epochs(path: Path, station: str, results: Sequence[Result], *, accept_po
     encoding = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}.get(raw[:2], "ascii")
     ending = "\r\n" if "\r\n".encode(encoding) in raw else "\n"
     raw = raw.removesuffix("\x1a".encode(encoding))
-    edited = real.with_name(f".{real.name}.new")
-    write_whole(edited, raw + added.replace("\n", ending).encode(encoding))
-    shutil.copymode(real, edited)
-    edited.replace(real)
+    write_whole(real, raw + added.replace("\n", ending).encode(encoding))
     return added
 
 

@@ -1,7 +1,6 @@
 """Who may change an event: whoever has the folder's token, and never another site's page in their browser."""
 
 import hmac
-import os
 import secrets
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -9,6 +8,7 @@ from urllib.parse import urlsplit
 from flask import Response, abort, request
 
 from seisline.errors import InputError
+from seisline.files import write_whole
 from seisline.typed_files import read_typed_text
 
 LEAST_TOKEN = 16
@@ -17,9 +17,7 @@ LEAST_TOKEN = 16
 def token_in(path: Path) -> str:
     """It is made if it is not there, for its owner's eyes only."""
     if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with open(path, "x", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-            file.write(secrets.token_urlsafe(24) + "\n")
+        write_whole(path, secrets.token_urlsafe(24).encode() + b"\n", private=True)
     token = read_typed_text(path, 1000).strip()
     if len(token) < LEAST_TOKEN or not (token.isascii() and token.isprintable()):
         raise InputError(f"{path}: a token needs {LEAST_TOKEN} plain characters or more; remove the file for a new one")

@@ -3,6 +3,11 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable
+from types import SimpleNamespace
+from typing import cast
+
+from prometheus_client import Metric, generate_latest
+from prometheus_client.registry import Collector
 
 from seisline.data.status import STATUS_VERSION, LineStatus, NodeStatus, Status
 from seisline.utc import SECOND, parse_time
@@ -36,7 +41,7 @@ _LINE_METRICS: dict[str, tuple[str, Callable[[LineStatus], float]]] = {
 }
 
 
-def format_metrics(status: Status) -> str:
+def format_metrics(status: Status) -> bytes:
     nodes = [
         ({"node": name, "kind": node.kind}, node)
         for name, node in (*status.stations.items(), *status.concentrators.items())
@@ -58,18 +63,14 @@ def format_metrics(status: Status) -> str:
     for name, (meaning, of_line) in _LINE_METRICS.items():
         samples = [({"line": line}, of_line(state)) for line, state in status.lines.items()]
         families.append(_family(f"line_{name}", meaning, samples))
-    return "".join(families)
+    return generate_latest(cast(Collector, SimpleNamespace(collect=lambda: families)))
 
 
-def _family(name: str, meaning: str, samples: Iterable[Sample]) -> str:
-    kind = "counter" if name.endswith("_total") else "gauge"
-    lines = [f"# HELP seisline_{name} {meaning}.\n# TYPE seisline_{name} {kind}\n"]
+def _family(name: str, meaning: str, samples: Iterable[Sample]) -> Metric:
+    family = Metric(
+        f"seisline_{name.removesuffix('_total')}", f"{meaning}.", "counter" if name.endswith("_total") else "gauge"
+    )
     for labels, value in samples:
         if value is not None and math.isfinite(value):
-            pairs = ",".join(f'{label}="{_escape(text)}"' for label, text in labels.items())
-            lines.append(f"seisline_{name}{'{' + pairs + '}' if pairs else ''} {float(value)!r}\n")
-    return "".join(lines)
-
-
-def _escape(text: str) -> str:
-    return text.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n")
+            family.add_sample(f"seisline_{name}", labels, float(value))
+    return family
