@@ -10,6 +10,7 @@ from health.test_report import by, report
 from networks import START, direct, noise, run, soak, table
 from seisline.app.pipeline import Pipeline
 from seisline.app.simulation import Simulation
+from seisline.faults import Detail
 from seisline.health.spans import common, merged, without
 from seisline.sim.scenario import Outage, Reboot
 from seisline.sim.station import BOOT_S
@@ -107,7 +108,7 @@ def test_a_closed_port_is_over_when_data_flows_and_names_its_stations(
 ):
     def status(pipeline):
         is_cut = 30 < pipeline.receiver.now - Simulation.STEADY_AT_START_S < 90
-        return real_status(pipeline, closed_ports={line: problem} if is_cut else {})
+        return real_status(pipeline, closed_ports={line: (problem, Detail.NONE)} if is_cut else {})
 
     real_status = Pipeline.status
     monkeypatch.setattr(Pipeline, "status", status)

@@ -65,7 +65,7 @@ def test_backing_up_moving_and_merging(tmp_path, out, sound, follow):
 
 def test_handing_over_a_month(tmp_path, out, follow):
     data = out.rename("data")
-    places = "latitude = 45\nlongitude = -75\nelevation = 10\nsensor = 'l-4c'\nstart = 2030-01-01\nuplink ="
+    places = "latitude = 45\nlongitude = -75\nelevation = 10\nsensor = 'l-4c'\nsensitivity = 1e9\nstart = 2030-01-01\nuplink ="
     (tmp_path / "network.toml").write_text(RIGHT.replace("uplink =", places))
     (april := day_files(data, grid=True)[0].with_suffix(".095")).write_bytes(b"")
     assert follow(" tar ") == [0, 0, 0]
