@@ -3,6 +3,7 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 # The tests start Seisline hundreds of times, and each start would compile it again.
 unexport PYTHONDONTWRITEBYTECODE
+export DENO_NO_UPDATE_CHECK := 1
 
 .PHONY: demo test lint soak benchmark pictures micropython
 
@@ -19,6 +20,8 @@ lint: .venv/installed-for-tests .tools/stubs/installed
 	$(BIN)/mypy
 	$(BIN)/mypy --config-file boards/mypy.ini
 	$(BIN)/lint-imports
+	$(BIN)/deno lint --quiet
+	$(BIN)/deno fmt --quiet --check
 
 soak: .venv/installed-for-tests micropython
 	$(BIN)/pytest -m soak -rP

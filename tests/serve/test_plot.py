@@ -4,8 +4,8 @@ import matplotlib.image
 import pytest
 from click.testing import CliRunner
 
+from seisline.app.helicorder import find_channel, read_lines
 from seisline.cli.main import cli
-from seisline.serve.helicorder import find_channel, read_lines
 from serve.serving import START, recording, write_day_file
 
 

@@ -16,13 +16,13 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from seisline.app.pipeline import keep_copy
+from seisline.data.envelope import Envelope
 from seisline.data.folder import OutFolder
 from seisline.data.levels import append_level
 from seisline.data.sds import sds_path
 from seisline.data.series import Block, ChannelId
 from seisline.health.state_of_health import StateOfHealth
 from seisline.live import LiveFolder
-from seisline.serve.envelope import Envelope
 from seisline.serve.page_feed import PageFeed, add_live
 from seisline.stream import Telemetry
 from seisline.utc import DAY, SECOND, parse_time

@@ -8,8 +8,8 @@ from seisline.data.geojson import Backdrop
 from seisline.data.miniseed import pack_file
 from seisline.data.origin import Origin
 from seisline.data.sites import Setup
-from seisline.events.maps import draw_map
 from seisline.files import write_whole
+from seisline.plots.maps import draw_map
 from seisline.settings.model import Network
 from seisline.sim.placed import Source, placed_records
 from seisline.utc import SECOND, parse_time

@@ -8,15 +8,18 @@ import click
 from seisline.cli.shared.options import PATH, Number, example, json_option
 from seisline.cli.shared.output import print_json, print_table
 from seisline.cli.shared.progress import progress_of
+from seisline.data.miniseed import pack_file
 from seisline.data.recording import Recording
 from seisline.data.series import LATEST_NS
 from seisline.data.sites import Setup
 from seisline.data.station_files import read_stations
 from seisline.errors import few
-from seisline.events.beams.fixed import MOST_BEAMS, Direction, write_fixed_beams
-from seisline.events.beams.measure import LEAST_SENSORS, Request, measure, report_of
-from seisline.events.beams.plots import write_files
+from seisline.events.beams.fixed import MOST_BEAMS, Direction, beam_series, write_fixed_beams
+from seisline.events.beams.measure import LEAST_SENSORS, Measurement, Request, measure, report_of
 from seisline.events.beams.sensors import Sensors
+from seisline.files import write_whole
+from seisline.plots.beams import draw_scan
+from seisline.plots.style import save
 from seisline.settings.load import load_network
 from seisline.utc import SECOND, parse_time
 
@@ -100,7 +103,7 @@ def command(
                 start_ns, length, band, window or length, step or (window or length) / 2, max_slowness, depth
             )
             result = measure(sensors, request, progress)
-            report = report_of(result) | {"files": list(map(str, write_files(result, out))) if out else []}
+            report = report_of(result) | {"files": list(map(str, _write_files(result, out))) if out else []}
     if as_json:
         print_json(report)
         return
@@ -141,3 +144,12 @@ def _print_measured(report: dict[str, Any]) -> None:
         )
     if report["files"]:
         click.echo(f"Wrote {', '.join(report['files'])}")
+
+
+def _write_files(result: Measurement, out: Path) -> list[Path]:
+    beam = beam_series(result.sensors.beam_id("BEAM"), result.traces, result.shown[0], result.beam)
+    write_whole(out / "beam.mseed", pack_file([beam]), durable=False)
+    pictures = draw_scan(result, [each.station for each in result.sensors.channels])
+    for name, figure in pictures.items():
+        save(figure, out / name)
+    return [out / name for name in ("beam.mseed", *pictures)]

@@ -9,6 +9,7 @@ import numpy as np
 
 from seisline.analysis.calibration import foreign
 from seisline.analysis.calibration.analyse import analyse
+from seisline.analysis.calibration.describe import figure_rows, heading
 from seisline.analysis.calibration.result import RESULT_VERSION, Response, Result
 from seisline.cli.shared.names import find_station
 from seisline.cli.shared.options import PATH, Number, example, json_option
@@ -16,12 +17,11 @@ from seisline.cli.shared.output import print_json, print_table
 from seisline.data.folder import OutFolder, network_in
 from seisline.data.recording import Recording
 from seisline.errors import InputError
-from seisline.figures import picture_format
 from seisline.health.calibration.archived import archived_records
-from seisline.health.calibration.describe import figure_rows, heading
 from seisline.health.calibration.order import NotCalibrated, order_calibration
 from seisline.health.calibration.outcome import conclude
-from seisline.health.calibration.plot import plot_relative
+from seisline.plots.calibration import plot_relative
+from seisline.plots.style import picture_format
 from seisline.settings.calibrations import SIGNALS, CoilSignal, coil_signal
 from seisline.settings.load import load_network
 from seisline.settings.model import Station

@@ -7,15 +7,16 @@ from typing import Any
 import click
 import numpy as np
 
-from seisline.app.noise import Noise, draw_noise, measure_noise, motion_channels, newest_ns
+from seisline.app.noise import measure_noise, motion_channels, newest_ns
 from seisline.cli.shared.names import find_station
 from seisline.cli.shared.options import PATH, Number, example, json_option, period_options, read_period
 from seisline.cli.shared.output import print_json, print_table
 from seisline.cli.shared.progress import progress_of
 from seisline.data.folder import OutFolder, archive_in, as_run, network_in
 from seisline.errors import InputError, few
-from seisline.figures import save
 from seisline.instrument.stationxml import responses_of
+from seisline.plots.ppsd import Noise, draw_noise
+from seisline.plots.style import save
 from seisline.settings.load import load_network
 from seisline.utc import format_time
 

@@ -4,11 +4,12 @@ from pathlib import Path
 
 import click
 
+from seisline.app import helicorder
 from seisline.cli.shared.options import PATH, Number, example, json_option
 from seisline.cli.shared.output import print_json
 from seisline.data.folder import archive_in
-from seisline.figures import picture_format, save
-from seisline.serve import helicorder
+from seisline.plots.helicorder import draw_helicorder
+from seisline.plots.style import picture_format, save
 from seisline.utc import format_time, parse_time
 
 
@@ -38,7 +39,7 @@ def command(
     picture_format(out)
     envelope = helicorder.read_lines(days, None if start is None else parse_time(start, "--start"), hours, line_minutes)
     scale = scale or helicorder.quiet_scale(envelope)
-    save(helicorder.draw(envelope, channel, scale), out, dpi=125)
+    save(draw_helicorder(envelope, channel, scale), out, dpi=125)
     times = {"start": format_time(envelope.start_ns), "end": format_time(envelope.end_ns)}
     if as_json:
         print_json({"version": 1, "file": str(out), "channel": str(channel), **times, "scale": scale})

@@ -14,8 +14,8 @@ from seisline.data.folder import OutFolder, network_in
 from seisline.data.levels import LEVELS_VERSION, Levels, band_name, newest_ns, read_levels, stored_bands
 from seisline.data.series import ChannelId
 from seisline.errors import InputError, few
-from seisline.figures import picture_format, save
-from seisline.health.levels.plots import draw_rsam
+from seisline.plots.levels import draw_rsam
+from seisline.plots.style import picture_format, save
 from seisline.settings.tremor import Band
 from seisline.settings.warnings import sensitivity_warnings
 from seisline.utc import MINUTE, SECOND, format_time

@@ -10,6 +10,7 @@ from seisline.utc import SECOND, parse_time
 
 HISTORY_VERSION = 1
 SAME_NS = 2 * SECOND  # two deliveries of one calibration may be timed a little apart
+FIGURES = ("natural_frequency_hz", "damping", "sensitivity")
 _RECENT_BYTES = 200_000
 Entry = dict[str, Any]
 

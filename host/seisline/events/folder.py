@@ -17,8 +17,8 @@ from seisline.data.miniseed import pack_file, unpack_file
 from seisline.data.sds import day_files, read_archive
 from seisline.data.series import Block, ChannelId, Series, gather, merge
 from seisline.data.sites import Setup
-from seisline.events.picture import draw_event
 from seisline.files import json_bytes
+from seisline.plots.records import draw_event
 from seisline.settings.channels import HEALTH_LOCATION
 from seisline.settings.detection import Detection
 from seisline.utc import SECOND, format_time, parse_time

@@ -7,10 +7,10 @@ from contextlib import suppress
 
 import numpy as np
 
+from seisline.data.envelope import Envelope, extremes
 from seisline.data.series import Block, ChannelId
 from seisline.data.status import Status
 from seisline.live import LiveFolder
-from seisline.serve.envelope import Envelope
 from seisline.settings.model import Network
 from seisline.stream import Listener, Telemetry
 from seisline.utc import SECOND
@@ -75,8 +75,7 @@ class PageFeed(Listener):
         starts = np.flatnonzero(np.diff(steps, prepend=first - 1).astype(bool) & (steps >= first))
         rows, at = np.zeros(steps[-1] + 1 - first, _ROW), steps[starts] - first
         rows["time_ns"][at] = steps[starts] * self._step_ns
-        rows["low"][at] = np.minimum.reduceat(block.samples, starts)
-        rows["high"][at] = np.maximum.reduceat(block.samples, starts)
+        rows["low"][at], rows["high"][at] = extremes(block.samples, starts)
         if first * self._step_ns == newest[0]:
             rows[0] = newest[0], min(newest[1], rows["low"][0]), max(newest[2], rows["high"][0])
         if not block.late:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from seisline.analysis.array.scan import Scan, Window
 from seisline.analysis.array.slowness import PlaneWave, aperture_km, find_plane_wave
 from seisline.analysis.array.teleseism import EARTH_MODEL, Teleseism, onset_index, place_teleseism
 from seisline.analysis.array.traces import ArrayTraces, Band, State
@@ -26,22 +26,8 @@ _END_SAMPLES = 2  # of a window, which a sensor may lack
 
 
 @dataclass(frozen=True, slots=True)
-class Window:
-    first: int
-    end: int
-    used: NDArray[np.bool_]  # by sensor
-    wave: PlaneWave
-    amplitude: float  # of the beam, rms
-
-
-@dataclass(frozen=True, slots=True)
-class Measurement:
+class Measurement(Scan):
     sensors: Sensors
-    traces: ArrayTraces
-    windows: list[Window]  # without their maps, which only `best` needs
-    best: Window  # the most coherent
-    shown: tuple[int, int]  # the part of the traces that `beam` is of
-    beam: Floats
     gain_db: float | None
     teleseism: Teleseism | None
 
@@ -80,7 +66,7 @@ def measure(sensors: Sensors, request: Request, progress: Callable[[float, float
         onset = onset_index(np.nan_to_num(beam[best.first - shown[0] : best.end - shown[0]]))
         teleseism = place_teleseism(wave, traces.time_ns(best.first + onset), sensors.plane, request.depth_km)
     noise = max(best.first - around, shown[0]), best.first
-    return Measurement(sensors, traces, windows, best, shown, beam, _gain_db(used, best, noise), teleseism)
+    return Measurement(traces, windows, best, shown, beam, sensors, _gain_db(used, best, noise), teleseism)
 
 
 def _count_windows(sensors: Sensors, request: Request) -> int:

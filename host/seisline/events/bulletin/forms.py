@@ -11,9 +11,9 @@ from seisline.data.geojson import Backdrop
 from seisline.data.hypo71 import SUMMARY_HEADING, summary_line
 from seisline.data.quakeml import quakeml
 from seisline.data.table import csv_bytes
-from seisline.events.bulletin.period import Period
-from seisline.events.bulletin.plots import draw_counts, draw_recurrence
-from seisline.events.maps import draw_map, draw_section
+from seisline.events.bulletin.period import Period, time_of
+from seisline.plots.bulletin import draw_counts, draw_recurrence
+from seisline.plots.maps import draw_map, draw_section
 from seisline.utc import format_time
 
 BULLETIN_VERSION = 1
@@ -108,7 +108,7 @@ def _page(period: Period, bulletin: dict[str, Any], fit: Recurrence | None, back
     if listed:
         pictures = {"Map": draw_map(listed, period.sites, backdrop), "Depth section": draw_section(listed)}
     if period.earthquakes:
-        pictures["Counts by day"] = draw_counts(period)
+        pictures["Counts by day"] = draw_counts(list(map(time_of, period.earthquakes)), period.start_ns, period.end_ns)
     if fit:
         pictures["Magnitude and frequency"] = draw_recurrence(period.magnitudes, fit)
     return templates.get_template("page.html").render(

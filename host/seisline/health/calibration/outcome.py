@@ -8,7 +8,7 @@ from typing import Any
 from seisline.analysis.calibration.result import RESULT_VERSION, Result
 from seisline.analysis.calibration.verdict import Verdict
 from seisline.health.calibration.epoch import NotFitForEpoch, add_epochs
-from seisline.health.calibration.plot import plot_results
+from seisline.plots.calibration import plot_results
 from seisline.settings.model import Station
 
 

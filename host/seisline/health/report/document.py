@@ -7,7 +7,7 @@ import numpy as np
 
 from seisline.analysis.calibration import verdict
 from seisline.availability import stations_below
-from seisline.data.calibrations import Entry
+from seisline.data.calibrations import FIGURES, Entry
 from seisline.data.series import ChannelId
 from seisline.faults import Kind
 from seisline.health import signal_checks
@@ -19,7 +19,6 @@ from seisline.settings.health_channels import station_codes
 from seisline.utc import DAY, SECOND, format_time
 
 REPORT_VERSION = 1
-FIGURES = ("natural_frequency_hz", "damping", "sensitivity")
 _CHANNEL_KINDS = {*signal_checks.KINDS, *verdict.KINDS}
 Row = dict[str, Any]
 

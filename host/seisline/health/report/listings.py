@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from seisline.analysis.calibration.describe import format_figure
 from seisline.analysis.calibration.result import Figure
+from seisline.data.calibrations import FIGURES
 from seisline.errors import few
-from seisline.health.calibration.describe import format_figure
-from seisline.health.report.document import FIGURES, Row
+from seisline.health.report.document import Row
 
 Cells = dict[str, str]  # one row, by heading
 _DRIFTS = "frequency", "damping", "sensitivity"

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+from seisline.data.calibrations import FIGURES
 from seisline.data.table import csv_bytes
-from seisline.health.report.document import FIGURES, REPORT_VERSION, Row
+from seisline.health.report.document import REPORT_VERSION, Row
 
 _ALARM = ("node", "channel", "kind", "since", "until", "message")
 _MEASURED = [column for name in FIGURES for column in (name, f"{name}_uncertainty")]

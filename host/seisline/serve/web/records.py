@@ -11,6 +11,7 @@ from seisline.analysis.filters import band_pass, fits
 from seisline.analysis.paths import Paths
 from seisline.analysis.travel_times import P, S
 from seisline.data.catalogue import archived_waveforms
+from seisline.data.envelope import pen_path
 from seisline.data.event import Event
 from seisline.data.miniseed import unpack_file
 from seisline.data.series import Series
@@ -91,9 +92,6 @@ def _drawn(series: Series, zero_ns: int, view: View) -> dict[str, Any]:
     peak, lines = float(np.abs(shown - centre).max()), []
     for part in parts:
         across, heights = (part.times - start_ns) / (end_ns - start_ns), (part.samples - centre) / (peak or 1)
-        if (step := len(shown) // view.columns) > 2:  # the pen goes to the least and greatest sample of each column
-            starts = np.arange(0, len(part), step)
-            across = across[starts].repeat(2)
-            heights = np.column_stack([each.reduceat(heights, starts) for each in (np.minimum, np.maximum)]).ravel()
+        across, heights = pen_path(across, heights, len(shown) // view.columns)
         lines.append([(across * _FULL_SCALE).round(1).tolist(), np.rint(heights * _FULL_SCALE).astype(int).tolist()])
     return {"peak": float(f"{peak:.3g}"), "lines": lines}

@@ -9,11 +9,11 @@ import numpy as np
 from flask import Flask, Response, abort, request
 
 from seisline.analysis.spectrogram import Spectrogram
+from seisline.data.envelope import Envelope
 from seisline.data.sds import archived_segments
 from seisline.data.series import ChannelId
 from seisline.data.status import Status
 from seisline.instrument.parts import Equipment
-from seisline.serve.envelope import Envelope
 from seisline.serve.folder_view import FolderView
 from seisline.serve.page_feed import add_live, step_ns_of
 from seisline.serve.web.metrics import format_metrics

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from seisline.data.envelope import Envelope
 from seisline.data.levels import band_name, bands_of, medians, read_levels
 from seisline.data.miniseed import read_segments
 from seisline.data.sds import sds_path
 from seisline.data.series import ChannelId
-from seisline.serve.envelope import Envelope
 from seisline.serve.web.replies import numbers
 from seisline.settings.channels import HEALTH_LOCATION
 from seisline.settings.health_channels import CHANNELS

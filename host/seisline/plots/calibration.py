@@ -9,11 +9,11 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import FuncFormatter
 
 from seisline.analysis.calibration.corner import Corner, with_corner
+from seisline.analysis.calibration.describe import figure_rows, heading
 from seisline.analysis.calibration.model import expected_counts
 from seisline.analysis.calibration.result import Response, Result
-from seisline.figures import AMBER, BLUE, FAINT, INK, RED, save, tidy
-from seisline.health.calibration.describe import figure_rows, heading
 from seisline.instrument.parts import Spectrum
+from seisline.plots.style import AMBER, BLUE, FAINT, INK, RED, save, tidy
 
 _SHOWN_CYCLES = 8
 

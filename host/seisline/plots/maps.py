@@ -15,7 +15,7 @@ from seisline.data.event import Earthquake
 from seisline.data.geojson import Backdrop
 from seisline.data.origin import KM_A_DEGREE, Origin
 from seisline.data.sites import Site
-from seisline.figures import BLUE, FAINT, INK, RED, rendered, tidy
+from seisline.plots.style import BLUE, FAINT, INK, RED, rendered, tidy
 
 _MOST_NAMED = 40
 _MOST_ELLIPSES = 10

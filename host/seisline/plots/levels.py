@@ -1,4 +1,4 @@
-"""Pictures of levels."""
+"""Tremor and clocks, station by station, through time."""
 
 from collections.abc import Mapping
 
@@ -7,13 +7,14 @@ from matplotlib.figure import Figure
 
 from seisline.data.levels import Levels, band_name, medians
 from seisline.data.series import ChannelId
-from seisline.figures import date_ticks, tidy
+from seisline.plots.style import date_ticks, tidy
 from seisline.settings.tremor import Band
 from seisline.utc import DAY, SECOND
 
 _STEPS_MINUTES = (1, 2, 5, 10, 30, 60, 180, 360, 720, 1440)
 _MOST_POINTS = 1500
 _MOST_NAMED = 30
+_MOST_CLOCKS = 24  # that are named
 
 
 def draw_rsam(series: Mapping[tuple[ChannelId, Band], Levels], start_ns: int, end_ns: int) -> Figure:
@@ -41,4 +42,24 @@ def draw_rsam(series: Mapping[tuple[ChannelId, Band], Levels], start_ns: int, en
     figure.suptitle("RSAM, by the minute" if step_s == 60 else f"RSAM: medians of {step_s // 60} minutes", fontsize=11)
     if len(lines) <= _MOST_NAMED:
         figure.legend(handles=list(lines.values()), loc="outside right center", frameon=False, fontsize=8)
+    return figure
+
+
+def clock_history(history: Mapping[str, list[list[float | None]]]) -> Figure:
+    figure = Figure(figsize=(11, 8), layout="constrained")
+    offset, drift, uncertainty = figure.subplots(3, sharex=True)
+    for number, (name, points) in enumerate(history.items()):
+        seconds, offsets, errors, drifts = np.array(points, dtype=float).T
+        style = {"marker": ".ox"[number // 10 % 3], "markersize": 3, "linewidth": 1, "label": name}
+        for axes, values in ((offset, offsets * 1000), (drift, drifts), (uncertainty, errors * 1000)):
+            axes.plot(seconds * (SECOND / DAY), values, **style)
+    offset.set(ylabel="ahead of UTC, ms", title="Station clocks, since each was first heard")
+    drift.set(ylabel="drift, ppm")
+    uncertainty.set(ylabel="uncertainty at 95 %, ms", xlabel="UTC")
+    if any(point[2] for points in history.values() for point in points):
+        uncertainty.set_yscale("log")
+    if history:
+        date_ticks(uncertainty, 12, show_offset=True)
+    if 0 < len(history) <= _MOST_CLOCKS:
+        figure.legend(handles=offset.lines, loc="outside right center", frameon=False)
     return figure

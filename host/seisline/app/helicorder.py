@@ -1,24 +1,20 @@
-"""A helicorder picture from the archive."""
+"""The lines of a helicorder, from the archive."""
 
 import math
 import re
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 
+from seisline.data.envelope import Envelope
 from seisline.data.miniseed import read_spans
 from seisline.data.recording import Recording
 from seisline.data.sds import DayFile, day_files, days_between
-from seisline.data.series import ChannelId
 from seisline.errors import InputError, few
-from seisline.serve.envelope import Envelope
-from seisline.utc import SECOND, format_time, to_datetime
+from seisline.plots.helicorder import COLUMNS
+from seisline.utc import SECOND, format_time
 
-COLUMNS = 1500
 MOST_LINES = 200
-_COLOURS = ("#1f2937", "#b91c1c", "#1d4ed8", "#047857")
-_CLIP_LINES = 3
 
 
 def find_channel(archive: Path, wanted: str) -> list[DayFile]:
@@ -70,35 +66,9 @@ def read_lines(days: list[DayFile], start_ns: int | None, hours: float | None, l
 
 def quiet_scale(envelope: Envelope) -> float:
     """Counts between lines, at which the usual background takes about a quarter of the space."""
-    low, high = _centred(envelope)
+    low, high = envelope.centred()
     swings = np.maximum(-low, high)
     least = 1.0 if np.nansum(envelope.low % 1) == 0 else float(np.nanmax(swings)) / 1000 or 1.0  # floats may be in m/s
     wanted = max(8 * float(np.nanmedian(swings)), least)
     decade = 10.0 ** math.floor(math.log10(wanted))
     return next(decade * step for step in (1, 2, 5, 10) if decade * step >= wanted)
-
-
-def _centred(envelope: Envelope) -> tuple[np.ndarray, np.ndarray]:
-    centre = np.nanmedian(envelope.low + envelope.high) / 2
-    return envelope.low - centre, envelope.high - centre
-
-
-def draw(envelope: Envelope, channel: ChannelId, scale: float) -> Figure:
-    low, high = (np.clip(side / scale, -_CLIP_LINES, _CLIP_LINES).reshape(-1, COLUMNS) for side in _centred(envelope))
-    lines, line_ns = len(low), envelope.step_ns * COLUMNS
-    figure = Figure(figsize=(13, min(3 + lines / 6, 20)), layout="constrained")
-    axes = figure.subplots()
-    minutes = np.arange(COLUMNS) * envelope.step_ns / (60 * SECOND)
-    longest_join = math.ceil(1.5 * SECOND / envelope.rate / envelope.step_ns)
-    for line in range(lines):
-        filled = np.flatnonzero(~np.isnan(low[line]))
-        for run in np.split(filled, np.flatnonzero(np.diff(filled) > longest_join) + 1):
-            pen = line - np.column_stack((low[line, run], high[line, run])).ravel()
-            axes.plot(minutes[run].repeat(2), pen, color=_COLOURS[line % len(_COLOURS)], linewidth=0.5)
-    labelled = range(0, lines, math.ceil(lines / 24))
-    axes.set_yticks(labelled, [f"{to_datetime(envelope.start_ns + line * line_ns):%H:%M}" for line in labelled])
-    axes.set(xlim=(0, line_ns / (60 * SECOND)), ylim=(lines + 1, -2), xlabel="minutes", ylabel="UTC")
-    axes.set_title(f"{channel}   {to_datetime(envelope.start_ns):%Y-%m-%d}", loc="left", fontweight="bold")
-    axes.set_title(f"{scale:,g} counts between lines", loc="right")
-    axes.grid(axis="x", color="0.9")
-    return figure

@@ -11,6 +11,19 @@ from seisline.data.series import Block, Samples
 from seisline.interpolation import Values
 
 
+def extremes(values: Samples, starts: NDArray[np.intp]) -> tuple[Samples, Samples]:
+    """The least and greatest from each start to the next."""
+    return np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
+
+
+def pen_path(across: Values, values: Samples, step: int) -> tuple[Values, Samples]:
+    """A line that looks the same as one through every value, if `step` of them share a column."""
+    if step <= 2:
+        return across, values
+    starts = np.arange(0, len(values), step)
+    return across[starts].repeat(2), np.column_stack(extremes(values, starts)).ravel()
+
+
 @dataclass(slots=True)
 class Envelope:
     start_ns: int
@@ -55,6 +68,9 @@ class Envelope:
         within = np.ceil((edges_ns - offsets_ns[record]) / segment.periods_ns[record]).astype(np.int64)
         firsts = segment.firsts[record] + np.clip(within, 0, segment.counts[record])  # the first sample of each step
         if len(used := np.flatnonzero(np.diff(firsts) > 0)):
-            samples, steps = segment.samples[: firsts[used[-1] + 1]], first_step + used
-            self.low[steps] = np.fmin(self.low[steps], np.minimum.reduceat(samples, firsts[used]))
-            self.high[steps] = np.fmax(self.high[steps], np.maximum.reduceat(samples, firsts[used]))
+            (low, high), steps = extremes(segment.samples[: firsts[used[-1] + 1]], firsts[used]), first_step + used
+            self.low[steps], self.high[steps] = np.fmin(self.low[steps], low), np.fmax(self.high[steps], high)
+
+    def centred(self) -> tuple[Values, Values]:
+        centre = np.nanmedian(self.low + self.high) / 2
+        return self.low - centre, self.high - centre

@@ -1,32 +1,22 @@
-"""A measurement's files: the beam, the map of slowness, the aligned traces, and the course of a sliding window."""
-
-from pathlib import Path
+"""The wave that crossed an array."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from seisline.data.miniseed import pack_file
-from seisline.events.beams.fixed import beam_series
-from seisline.events.beams.measure import Measurement
-from seisline.figures import BLUE, FAINT, INK, RED, save, tidy
-from seisline.files import write_whole
+from seisline.analysis.array.scan import Scan
+from seisline.plots.style import BLUE, FAINT, INK, RED, tidy
 from seisline.utc import format_time
 
 _MOST_TRACES = 40
 
 
-def write_files(result: Measurement, out: Path) -> list[Path]:
-    pictures = {"slowness.png": _slowness_map(result), "traces.png": _aligned_traces(result)}
-    if len(result.windows) > 1:
-        pictures["windows.png"] = _windows(result)
-    beam = beam_series(result.sensors.beam_id("BEAM"), result.traces, result.shown[0], result.beam)
-    write_whole(out / "beam.mseed", pack_file([beam]), durable=False)
-    for name, figure in pictures.items():
-        save(figure, out / name)
-    return [out / name for name in ("beam.mseed", *pictures)]
+def draw_scan(result: Scan, stations: list[str]) -> dict[str, Figure]:
+    """By file name."""
+    pictures = {"slowness.png": _slowness_map(result), "traces.png": _aligned_traces(result, stations)}
+    return pictures | ({"windows.png": _windows(result)} if len(result.windows) > 1 else {})
 
 
-def _title(result: Measurement) -> str:
+def _title(result: Scan) -> str:
     wave = result.best.wave
     return (
         f"From {wave.backazimuth_deg:.1f} ± {wave.backazimuth_error_deg:.1f}°, "
@@ -34,11 +24,11 @@ def _title(result: Measurement) -> str:
     )
 
 
-def _since(result: Measurement, index: int) -> str:
+def _since(result: Scan, index: int) -> str:
     return f"Seconds after {format_time(result.traces.time_ns(index))[:21].replace('T', ' ')} UTC"
 
 
-def _slowness_map(result: Measurement) -> Figure:
+def _slowness_map(result: Scan) -> Figure:
     """Turned so that a wave lies in the direction that it comes from."""
     wave = result.best.wave
     figure = Figure((6.4, 5.4), layout="constrained")
@@ -52,11 +42,11 @@ def _slowness_map(result: Measurement) -> Figure:
     return figure
 
 
-def _aligned_traces(result: Measurement) -> Figure:
+def _aligned_traces(result: Scan, stations: list[str]) -> Figure:
     best, traces = result.best, result.traces.only(result.best.used)
     beside = (best.end - best.first) // 2
     first, end = max(best.first - beside, result.shown[0]), min(best.end + beside, result.shown[1])
-    names = [each.station for each, is_used in zip(result.sensors.channels, best.used, strict=True) if is_used]
+    names = [name for name, is_used in zip(stations, best.used, strict=True) if is_used]
     rows = list(zip(names, (values for values, _ in traces.aligned(best.wave.slowness, first, end)), strict=True))
     rows = rows[:: -(-len(rows) // _MOST_TRACES)]
     rows.append(("Beam", np.nan_to_num(result.beam[first - result.shown[0] : end - result.shown[0]])))
@@ -74,7 +64,7 @@ def _aligned_traces(result: Measurement) -> Figure:
     return figure
 
 
-def _windows(result: Measurement) -> Figure:
+def _windows(result: Scan) -> Figure:
     windows, rate = result.windows, result.traces.rate
     figure = Figure((9, 7.5), layout="constrained")
     top, *others = figure.subplots(4, sharex=True)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from seisline.data.envelope import pen_path
 from seisline.data.event import Earthquake, Pick
 from seisline.data.series import Series
 from seisline.utc import SECOND, format_time
@@ -30,7 +31,7 @@ def draw_rows(rows: Sequence[Series], time_ns: int, title: str, picks: Sequence[
     """As PNG. A `power` under 1 shows the noise and an earthquake together."""
     from matplotlib.figure import Figure  # slow, and not needed until the first event
 
-    from seisline.figures import BLUE, INK, RED, rendered
+    from seisline.plots.style import BLUE, INK, RED, rendered
 
     height = 1.2 + max(1.4, 0.4 * len(rows))
     figure = Figure(figsize=(11, height))
@@ -38,15 +39,13 @@ def draw_rows(rows: Sequence[Series], time_ns: int, title: str, picks: Sequence[
     for row, series in enumerate(rows):
         centred = series.samples - np.median(series.samples)
         peak = float(np.abs(centred).max())
-        step = max(1, len(series) // _COLUMNS)
         for run in replace(series, samples=np.sign(centred) * np.abs(centred / (peak or 1)) ** power).runs():
-            starts = np.arange(0, len(run), step)  # the pen goes to the least and greatest sample of each column
-            pen = np.column_stack([extreme.reduceat(run.samples, starts) for extreme in (np.minimum, np.maximum)])
-            axes.plot((run.times[starts].repeat(2) - time_ns) / SECOND, 0.48 * pen.ravel() - row, color=INK, lw=0.5)
+            seconds, pen = pen_path((run.times - time_ns) / SECOND, run.samples, len(series) // _COLUMNS)
+            axes.plot(seconds, 0.48 * pen - row, color=INK, lw=0.5)
         axes.text(1.005, -row, f"±{peak:.6g}", transform=axes.get_yaxis_transform(), va="center", fontsize=7)
         for pick in (pick for pick in picks if pick.id == series.id):
-            seconds = (pick.time_ns - time_ns) / SECOND
-            axes.plot((seconds, seconds), (-row - 0.45, -row + 0.45), color=RED if pick.phase == "P" else BLUE, lw=1.2)
+            at_s = (pick.time_ns - time_ns) / SECOND
+            axes.plot((at_s, at_s), (-row - 0.45, -row + 0.45), color=RED if pick.phase == "P" else BLUE, lw=1.2)
     axes.set_yticks(-np.arange(len(rows)), [str(series.id) for series in rows], fontsize=8)
     axes.set_ylim(0.4 - max(1, len(rows)), 0.6)
     axes.margins(x=0)

@@ -5,20 +5,19 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from seisline.analysis.recurrence import BIN, Recurrence, binned
-from seisline.events.bulletin.period import Period, time_of
-from seisline.figures import BLUE, FAINT, RED, date_ticks, rendered, tidy
+from seisline.plots.style import BLUE, FAINT, RED, date_ticks, rendered, tidy
 from seisline.utc import DAY
 
 
-def draw_counts(period: Period) -> bytes:
-    days, counts = np.unique([time_of(each) // DAY for each in period.earthquakes], return_counts=True)
+def draw_counts(times_ns: list[int], start_ns: int | None, end_ns: int | None) -> bytes:
+    days, counts = np.unique([each // DAY for each in times_ns], return_counts=True)
     figure = Figure(figsize=(5.5, 3.6), layout="constrained")
     axes = figure.subplots()
     # The edge keeps one day visible among thousands.
     axes.bar(days + 0.5, counts, 0.85, color=BLUE, edgecolor=BLUE, linewidth=0.8)
     margin = max(1, np.ptp(days) / 50)
-    first = days[0] - margin if period.start_ns is None else period.start_ns // DAY
-    axes.set_xlim(first, days[-1] + 1 + margin if period.end_ns is None else -(-period.end_ns // DAY))
+    first = days[0] - margin if start_ns is None else start_ns // DAY
+    axes.set_xlim(first, days[-1] + 1 + margin if end_ns is None else -(-end_ns // DAY))
     tidy(axes, "UTC", "Earthquakes a day")
     date_ticks(axes, 7, show_offset=True)
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))

@@ -1,0 +1,1 @@
+"""Every picture. This is the only code that knows Matplotlib."""
