@@ -11,15 +11,24 @@ const who = ({ owner, node, isOfLine }) => (owner ? linkTo(owner) : html("b", { 
 
 function entry(problem, now) {
   const { since, affected, node, kind, isOver } = problem;
-  const age = !since ? "not yet an alarm" : isOver ? "over now, and about to clear" : `for ${duration(Math.max(0, Date.parse(now) - Date.parse(since)) / 1000)}`;
+  const age = !since
+    ? "not yet an alarm"
+    : isOver
+    ? "over now, and about to clear"
+    : `for ${duration(Math.max(0, Date.parse(now) - Date.parse(since)) / 1000)}`;
   // The name that a message begins with, and the stations that it ends with, are shown apart.
   const named = [`line ${node}: `, `${node} `].find((start) => problem.message.startsWith(start)) ?? "";
   const message = problem.message.slice(named.length).replace(/, which cuts off [^;]*$/, (tail) => (affected.length ? "" : tail));
   const more = affected.length > MOST_AFFECTED ? ` and ${affected.length - MOST_AFFECTED} more` : "";
-  return html("div", { "data-key": `${node} ${kind} ${problem.channel ?? ""}` },
-    who(problem), ` ${message}`,
+  return html(
+    "div",
+    { "data-key": `${node} ${kind} ${problem.channel ?? ""}` },
+    who(problem),
+    ` ${message}`,
     ...(affected.length ? [". Affected:", ...spaced(affected.slice(0, MOST_AFFECTED).map(linkTo)), more] : []),
-    " ", html("span", { class: "note", title: since ? `Since ${dateTime(since)}` : "" }, age));
+    " ",
+    html("span", { class: "note", title: since ? `Since ${dateTime(since)}` : "" }, age),
+  );
 }
 
 // `problems` are in order already.
@@ -30,7 +39,11 @@ export function alarmGroups(problems, now) {
     const entries = members.map((problem) => entry(problem, now));
     const named = [...new Map(members.map((problem) => [problem.node, problem])).values()].map(who);
     const folded = [html("div", {}, ...spaced(named)), html("details", {}, html("summary", { class: "note" }, counted(members.length, "message")), ...entries)];
-    return html("li", { class: members[0].cause.level, "data-key": title },
-      html("h3", {}, title), html("div", {}, ...(members.length > MOST_SPELLED_OUT ? folded : entries)));
+    return html(
+      "li",
+      { class: members[0].cause.level, "data-key": title },
+      html("h3", {}, title),
+      html("div", {}, ...(members.length > MOST_SPELLED_OUT ? folded : entries)),
+    );
   });
 }

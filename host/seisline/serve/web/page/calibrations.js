@@ -20,7 +20,9 @@ function row(entry) {
   const [faults, [word, style]] = [entry.faults ?? {}, verdict(entry)];
   const gainForm = sensitivity?.nominal ? [1, " %", 100 / sensitivity.nominal] : [2, " counts per µm/s", 1e-6];
   const remarks = [entry.cause, ...Object.values(faults), entry.stack && `a stack of ${entry.stack.pulses} pulses`];
-  return html("tr", { "data-key": `${entry.time} ${entry.channel}` },
+  return html(
+    "tr",
+    { "data-key": `${entry.time} ${entry.channel}` },
     html("td", {}, dateTime(entry.time)),
     html("td", {}, String(entry.channel).split(".").at(-1)),
     html("td", { class: `state ${style}` }, word),
@@ -29,10 +31,14 @@ function row(entry) {
     figure(damping, faults.damping, 3, ""),
     figure(sensitivity, faults.sensitivity ?? faults["sine-gain"] ?? faults["no-response"], ...gainForm),
     html("td", { class: faults.polarity ? "warn" : "" }, polarity ?? "–"),
-    html("td", {}, remarks.filter(Boolean).join("; ")));
+    html("td", {}, remarks.filter(Boolean).join("; ")),
+  );
 }
 
 export const calibrationTable = (entries) =>
   entries.length
-    ? [table(HEADINGS, html("tbody", {}, ...entries.map(row))), note("Sensitivity is a share of the network file's. An uncertainty is three standard deviations.")]
+    ? [
+      table(HEADINGS, html("tbody", {}, ...entries.map(row))),
+      note("Sensitivity is a share of the network file's. An uncertainty is three standard deviations."),
+    ]
     : [note("None has been recorded yet.")];

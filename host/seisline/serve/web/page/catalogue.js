@@ -21,8 +21,20 @@ export async function openCatalogue({ element, signal, query }) {
     return html("label", {}, `${title} `, input);
   });
   element.append(
-    html("section", {}, html("div", { class: "bar" }, html("h2", { tabindex: -1 }, "Map")), map.element, html("p", { class: "note" }, "Poor locations are hollow, and blasts amber. Noise is left off.")),
-    html("section", { id: "catalogue" }, html("div", { class: "bar" }, html("h2", {}, "Catalogue"), ...dates), table(["Time", "Size", "Epicentre", "Depth", "Picks", "Q", "Remarks"], body), note),
+    html(
+      "section",
+      {},
+      html("div", { class: "bar" }, html("h2", { tabindex: -1 }, "Map")),
+      map.element,
+      html("p", { class: "note" }, "Poor locations are hollow, and blasts amber. Noise is left off."),
+    ),
+    html(
+      "section",
+      { id: "catalogue" },
+      html("div", { class: "bar" }, html("h2", {}, "Catalogue"), ...dates),
+      table(["Time", "Size", "Epicentre", "Depth", "Picks", "Q", "Remarks"], body),
+      note,
+    ),
   );
 
   let rows = new Map();

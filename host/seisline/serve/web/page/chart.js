@@ -4,9 +4,14 @@ import { html, svg } from "./dom.js";
 
 const [HEIGHT, TOP, BOTTOM, LEFT, RIGHT] = [120, 8, 20, 52, 10];
 const [MINUTE, HOUR, DAY] = [60e3, 3600e3, 86400e3];
-const TIME_STEPS = [...[1, 2, 5, 10, 15, 30].map((n) => n * MINUTE), ...[1, 2, 3, 6, 12].map((n) => n * HOUR), ...[1, 2, 7, 14, 28, 56, 91, 182].map((n) => n * DAY)];
+const TIME_STEPS = [
+  ...[1, 2, 5, 10, 15, 30].map((n) => n * MINUTE),
+  ...[1, 2, 3, 6, 12].map((n) => n * HOUR),
+  ...[1, 2, 7, 14, 28, 56, 91, 182].map((n) => n * DAY),
+];
 
-export const short = (value) => Number(value.toPrecision(4)).toLocaleString("en", { maximumSignificantDigits: 4, notation: Math.abs(value) >= 1e5 ? "compact" : "standard" });
+export const short = (value) =>
+  Number(value.toPrecision(4)).toLocaleString("en", { maximumSignificantDigits: 4, notation: Math.abs(value) >= 1e5 ? "compact" : "standard" });
 
 // Pairs of a time and its label, at least 64 pixels apart.
 export function timeTicks(start, end, width) {
@@ -42,13 +47,24 @@ export function chart(title, remark, series, { start, end, width, limits = [], l
     const edge = (side) => run.map((point) => `${toX(point[0])} ${toY(scaled(point[side]))}`);
     return `M${[...edge(2), ...edge(1).reverse()].join("L")}Z`;
   };
-  const picture = svg("svg", { viewBox: `0 0 ${width} ${HEIGHT}`, role: "img", "aria-label": `${title}: ${remark}` },
+  const picture = svg(
+    "svg",
+    { viewBox: `0 0 ${width} ${HEIGHT}`, role: "img", "aria-label": `${title}: ${remark}` },
     ...ticks.flatMap((value) => [across(value, "grid"), svg("text", { x: LEFT - 6, y: toY(value), class: "value" }, short(log ? 10 ** value : value))]),
-    ...timeTicks(start, end, width - LEFT - RIGHT).filter(([time]) => toX(time) < width - 20).map(([time, text]) => svg("text", { x: toX(time), y: HEIGHT - 4 }, text)),
+    ...timeTicks(start, end, width - LEFT - RIGHT).filter(([time]) => toX(time) < width - 20).map(([time, text]) =>
+      svg("text", { x: toX(time), y: HEIGHT - 4 }, text)
+    ),
     ...near.map((limit) => across(limit, "limit")),
-    ...series.map(({ runs }, index) => svg("path", { class: `series pen${index % 5}`, d: runs.map(outline).join("") })));
+    ...series.map(({ runs }, index) => svg("path", { class: `series pen${index % 5}`, d: runs.map(outline).join("") })),
+  );
   const legend = series.length > 1 ? [html("div", { class: "legend" }, ...series.map(({ name }, index) => html("b", { class: `pen${index % 5}` }, name)))] : [];
-  return html("figure", { class: "chart", "data-key": title }, html("figcaption", {}, html("b", {}, title), " ", html("span", { class: "note" }, remark)), picture, ...legend);
+  return html(
+    "figure",
+    { class: "chart", "data-key": title },
+    html("figcaption", {}, html("b", {}, title), " ", html("span", { class: "note" }, remark)),
+    picture,
+    ...legend,
+  );
 }
 
 function decades(least, most) {

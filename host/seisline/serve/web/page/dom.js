@@ -7,8 +7,7 @@ function build(node, attributes, children) {
 }
 
 export const html = (tag, attributes = {}, ...children) => build(document.createElement(tag), attributes, children);
-export const svg = (tag, attributes = {}, ...children) =>
-  build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+export const svg = (tag, attributes = {}, ...children) => build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 export const byId = (id) => document.getElementById(id);
 
 // Makes `parent` hold `children` by changing only what differs, so that focus, selected text and open details stay.

@@ -28,12 +28,16 @@ export async function openEvent({ element, signal }, name, editable) {
     const shown = draft.event;
     heading.textContent = `${dateTime(shown.origin?.time ?? shown.time)} ${size(shown)}`;
     facts.classList.toggle("outdated", !draft.state.isSolved);
-    facts.replaceChildren(...factsOf(shown).flatMap(([term, text]) => (text ? [html("dt", {}, term), html("dd", term === "Poor" ? { class: "warn" } : {}, text)] : [])));
+    facts.replaceChildren(
+      ...factsOf(shown).flatMap(([term, text]) => (text ? [html("dt", {}, term), html("dd", term === "Poor" ? { class: "warn" } : {}, text)] : [])),
+    );
     map.show([shown], stations, new Set(shown.picks.map((pick) => pick.station)));
   }
 
   const picks = pickTable(draft, editable, channels);
-  const review = editable ? reviewControls(draft, url, revisions, () => records.load()) : html("p", { class: "note" }, "Editing is off. Start Seisline with --edit to review events here.");
+  const review = editable
+    ? reviewControls(draft, url, revisions, () => records.load())
+    : html("p", { class: "note" }, "Editing is off. Start Seisline with --edit to review events here.");
   element.append(
     html("section", { id: "origin" }, html("div", { class: "bar" }, heading, html("a", { href: "#/events" }, "All events")), facts, review),
     html("section", {}, map.element),
@@ -73,9 +77,9 @@ function reviewControls(draft, url, revisions, onSaved) {
   const [revisionLabel, revision] = choice("Take picks from", [], () =>
     attempt(async () => {
       if (revision.value) draft.change({ picks: (await getJson(`${url}/revisions/${revision.value}`)).picks });
-    }),
-  );
-  const list = (all) => setOptions(revision, [["", "a revision"], ...all.map(({ number, by, time }) => [number, `${number}: ${AUTHORS[by] ?? by} ${time ? dateTime(time) : ""}`])]);
+    }));
+  const list = (all) =>
+    setOptions(revision, [["", "a revision"], ...all.map(({ number, by, time }) => [number, `${number}: ${AUTHORS[by] ?? by} ${time ? dateTime(time) : ""}`])]);
 
   async function attempt(job) {
     try {

@@ -21,7 +21,12 @@ function quakeNews({ time: now, triggered }) {
   const event = recent.reduce((best, each) => (sizeOf(each) > sizeOf(best) ? each : best));
   const name = [event.type === "blast" ? "Blast" : event.origin || event.type ? "Earthquake" : "Event", size(event)].filter(Boolean).join(" ");
   const more = recent.length > 1 ? [html("a", { href: "#/events" }, `+${recent.length - 1} more`)] : [];
-  return [[shaking, name].filter(Boolean).join(" · "), ...underWay, html("a", { href: addressOf(event) }, `${name} at ${clockTime(event.origin?.time ?? event.time).slice(0, 5)}`), ...more];
+  return [
+    [shaking, name].filter(Boolean).join(" · "),
+    ...underWay,
+    html("a", { href: addressOf(event) }, `${name} at ${clockTime(event.origin?.time ?? event.time).slice(0, 5)}`),
+    ...more,
+  ];
 }
 
 export function drawHeader() {

@@ -16,7 +16,11 @@ export class EventMap {
     this.events = [];
     this.stations = {};
     this.sheet = svg("svg", { tabindex: 0, role: "group", "aria-label": "Map. The arrow keys move it, and plus and minus zoom." });
-    const tools = [button("+", () => this.zoom(2), { "aria-label": "Zoom the map in" }), button("−", () => this.zoom(0.5), { "aria-label": "Zoom the map out" }), button("Fit", () => this.fit())];
+    const tools = [
+      button("+", () => this.zoom(2), { "aria-label": "Zoom the map in" }),
+      button("−", () => this.zoom(0.5), { "aria-label": "Zoom the map out" }),
+      button("Fit", () => this.fit()),
+    ];
     this.element = html("div", { class: "map" }, this.sheet, html("div", { class: "tools" }, ...tools));
     const observer = new ResizeObserver(() => (this.moved ? this.draw() : this.fit()));
     observer.observe(this.sheet);
@@ -93,7 +97,10 @@ export class EventMap {
         parts.push(svg("text", { class: "faint", x: axis ? 3 : where + 3, y: axis ? where - 3 : height - 4 }, label));
       }
     });
-    const stroke = (line) => line.map(at).map(([x, y], index, all) => `${index && Math.abs(x - all[index - 1][0]) < 180 * across ? "L" : "M"}${x.toFixed(1)} ${y.toFixed(1)}`).join("");
+    const stroke = (line) =>
+      line.map(at).map(([x, y], index, all) => `${index && Math.abs(x - all[index - 1][0]) < 180 * across ? "L" : "M"}${x.toFixed(1)} ${y.toFixed(1)}`).join(
+        "",
+      );
     parts.push(svg("path", { class: "backdrop", d: this.backdrop.lines.map(stroke).join("") }));
     for (const [[x, y], name] of this.backdrop.places.map(([point, text]) => [at(point), text]).filter(([point]) => isShown(point)).slice(0, 200)) {
       parts.push(svg("circle", { class: "faint", cx: x, cy: y, r: 2 }), svg("text", { class: "faint", x: x + 5, y: y + 4 }, name));
@@ -111,7 +118,11 @@ export class EventMap {
         parts.push(svg("ellipse", { cx, cy, rx, ry, transform: `rotate(${origin.major_azimuth_deg} ${cx} ${cy})` }));
       }
       const r = 3 + 1.8 * Math.max(0, event.magnitudes[0]?.value ?? 1);
-      const dot = svg("circle", { class: `epicentre ${origin.poor ? "poor" : ""} ${event.type ?? ""}`, cx, cy, r }, svg("title", {}, `${dateTime(origin.time)} ${size(event)}`));
+      const dot = svg(
+        "circle",
+        { class: `epicentre ${origin.poor ? "poor" : ""} ${event.type ?? ""}`, cx, cy, r },
+        svg("title", {}, `${dateTime(origin.time)} ${size(event)}`),
+      );
       // The list beside the map is the keyboard's way to each event.
       parts.push(svg("a", { href: addressOf(event), tabindex: -1 }, dot));
     }

@@ -7,11 +7,14 @@ const HEADINGS = ["Neighbour’s station", "State", "Latency", "From"];
 export const neighboursIn = (status) => Object.entries(status.neighbours).map(([name, station]) => ({ ...station, name }));
 
 function row({ name, network, state, silent_s: silentS, latency_s: latencyS, neighbour, description }) {
-  return html("tr", { "data-key": name },
+  return html(
+    "tr",
+    { "data-key": name },
     html("td", {}, `${network}.${name}`),
     html("td", { class: `state ${state}` }, { up: "up", unheard: "not heard", silent: `silent ${duration(silentS)}` }[state]),
     html("td", {}, state === "up" ? `${latencyS.toFixed(1)} s` : "–"),
-    html("td", { class: "words" }, [neighbour, description].filter(Boolean).join(" · ")));
+    html("td", { class: "words" }, [neighbour, description].filter(Boolean).join(" · ")),
+  );
 }
 
 export function drawNeighbours(status) {

@@ -33,7 +33,14 @@ export class Records {
     ];
     [this.axis, this.list, this.note] = [html("div", { class: "axis" }), html("div"), html("p", { class: "note", role: "status" })];
     const bar = html("div", { class: "bar" }, html("h2", {}, "Waveforms"), ...labels);
-    this.element = html("section", { id: "records", class: "wide" }, bar, html("div", { class: "sticky" }, html("div", { class: "bar" }, ...moves), this.axis), this.list, this.note);
+    this.element = html(
+      "section",
+      { id: "records", class: "wide" },
+      bar,
+      html("div", { class: "sticky" }, html("div", { class: "bar" }, ...moves), this.axis),
+      this.list,
+      this.note,
+    );
     draft.addEventListener("change", () => this.drawPicks());
   }
 
@@ -76,7 +83,9 @@ export class Records {
       this.shown = span;
       this.draw(rows);
       const help = this.editable ? " Drag a pick, or give it the focus and use the arrow keys and Delete." : "";
-      this.note.textContent = rows.length ? `Seconds after ${this.draft.saved.time}. Dashed lines are the saved origin's computed times.${help}` : "This event has no waveforms.";
+      this.note.textContent = rows.length
+        ? `Seconds after ${this.draft.saved.time}. Dashed lines are the saved origin's computed times.${help}`
+        : "This event has no waveforms.";
     } catch (error) {
       this.note.textContent = `The waveforms cannot be shown: ${error.message}`;
     }
@@ -95,7 +104,9 @@ export class Records {
     const [start, end] = this.shown;
     const step = roundStep(((end - start) * 60) / Math.max(200, this.axis.clientWidth));
     const ticks = [];
-    for (let count = Math.ceil(start / step); count * step < end; count++) ticks.push(placed(html("span", {}, Number((count * step).toFixed(3))), (count * step - start) / (end - start)));
+    for (let count = Math.ceil(start / step); count * step < end; count++) {
+      ticks.push(placed(html("span", {}, Number((count * step).toFixed(3))), (count * step - start) / (end - start)));
+    }
     this.axis.replaceChildren(...ticks);
     this.rows = rows;
     this.list.replaceChildren(...rows.map((row, index) => this.drawRow(row, rows[index - 1])));
@@ -108,7 +119,17 @@ export class Records {
     const computed = row.computed_s.map((time) => svg("path", { d: `M${1000 * this.shareOf(row, time)} -1050V1050` }));
     row.station = station;
     row.picks = html("div");
-    row.trace = html("div", { class: "trace" }, svg("svg", { viewBox: "0 -1050 1000 2100", preserveAspectRatio: "none", role: "img", "aria-label": `${row.channel}, peak ${row.peak} counts` }, ...computed, ...lines), row.picks);
+    row.trace = html(
+      "div",
+      { class: "trace" },
+      svg(
+        "svg",
+        { viewBox: "0 -1050 1000 2100", preserveAspectRatio: "none", role: "img", "aria-label": `${row.channel}, peak ${row.peak} counts` },
+        ...computed,
+        ...lines,
+      ),
+      row.picks,
+    );
     let down = null;
     row.trace.onpointerdown = (event) => (down = event.target.closest("button") ? null : event.x);
     row.trace.onpointerup = ({ x }) => {
@@ -118,7 +139,14 @@ export class Records {
     };
     row.trace.ondblclick = ({ x }) => this.tool?.value || this.zoom(0.4, this.shareOf(row, this.timeAt(row, x)));
     const isFirst = above?.station !== station;
-    const label = html("div", {}, html("b", {}, station), ` ${code}`, html("br"), html("span", { class: "note" }, isFirst && row.distance_km !== null ? `${row.distance_km} km` : ""));
+    const label = html(
+      "div",
+      {},
+      html("b", {}, station),
+      ` ${code}`,
+      html("br"),
+      html("span", { class: "note" }, isFirst && row.distance_km !== null ? `${row.distance_km} km` : ""),
+    );
     return html("div", { class: isFirst ? "record first" : "record" }, label, row.trace);
   }
 

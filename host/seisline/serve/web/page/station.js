@@ -85,9 +85,19 @@ class NodeView {
       const pictures = channels.map(({ channel, picture, start, end, segments, segment_s: segmentS }) => {
         const src = `${picture}?end=${encodeURIComponent(end)}`;
         const caption = `${counted(segments, "segment")} of ${duration(segmentS)}, from ${dateTime(start).slice(0, 16)} to ${dateTime(end).slice(0, 16)}`;
-        return html("figure", {}, html("a", { href: src }, html("img", { src, alt: `The PPSD of ${channel}, against Peterson's models` })), html("figcaption", { class: "note" }, caption));
+        return html(
+          "figure",
+          {},
+          html("a", { href: src }, html("img", { src, alt: `The PPSD of ${channel}, against Peterson's models` })),
+          html("figcaption", { class: "note" }, caption),
+        );
       });
-      patch(section.body, ...pictures, ...skipped.map((cause) => note(cause)), ...(working ? [note("The host is computing it, which can take a minute.")] : []));
+      patch(
+        section.body,
+        ...pictures,
+        ...skipped.map((cause) => note(cause)),
+        ...(working ? [note("The host is computing it, which can take a minute.")] : []),
+      );
     }, isNear);
     return section;
   }

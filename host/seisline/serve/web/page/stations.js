@@ -47,12 +47,15 @@ export const FIGURES = {
 
 function row(station, isDescribed) {
   const figures = Object.values(FIGURES).map((figure) => figure(station));
-  return html("tr", { "data-key": station.name },
+  return html(
+    "tr",
+    { "data-key": station.name },
     html("td", {}, linkTo(station)),
     html("td", { class: `state ${station.style}` }, station.verdict),
     html("td", {}, ...marksOf(station)),
     ...figures.map(([text, style]) => html("td", { class: style ?? "" }, text)),
-    ...(isDescribed ? [html("td", { class: "words" }, station.description)] : []));
+    ...(isDescribed ? [html("td", { class: "words" }, station.description)] : []),
+  );
 }
 
 export function drawStations({ stations }) {
