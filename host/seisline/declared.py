@@ -75,11 +75,11 @@ MOMENT = PlainValidator(_moment)  # a date or time, quoted or not, in nanosecond
 _TEXTS = Key(form='a list of texts, such as ["one", "two"]')
 Flag = Annotated[bool, Key()]
 Text = Annotated[str, Key()]
-_NONE = BeforeValidator(lambda value: value or ())  # people write "" or false for an empty list
+OR_NONE = BeforeValidator(lambda value: value or ())  # people write "" or false for an empty list
 _Name = Annotated[str, StringConstraints(to_lower=True, max_length=100_000)]
 _Word = Annotated[str, StringConstraints(strip_whitespace=False, max_length=100_000)]
-Names = Annotated[tuple[_Name, ...], _NONE, _TEXTS]
-Command = Annotated[tuple[_Word, ...], _NONE, _TEXTS]
+Names = Annotated[tuple[_Name, ...], OR_NONE, _TEXTS]
+Command = Annotated[tuple[_Word, ...], OR_NONE, _TEXTS]
 
 
 @cache

@@ -13,7 +13,7 @@ from seisline.analysis.calibration import analyse as analysis
 from seisline.analysis.calibration.record import CoilRecord
 from seisline.analysis.calibration.result import Figure, Result
 from seisline.availability import Availability
-from seisline.data.calibrations import read_history
+from seisline.data.calibration_log import read_history
 from seisline.data.folder import OutFolder
 from seisline.data.series import Flag
 from seisline.errors import InputError
@@ -84,7 +84,7 @@ class Desk:
         return self.kinds()
 
     def history(self):
-        return [entry for _, entry in read_history(self.out, rig.OTT)]
+        return [entry.to_json() for entry in read_history(self.out, rig.OTT)]
 
 
 def test_the_highest_silent_trunk_is_blamed_alone(tmp_path):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from networks import START, direct, faults, full_scale_noise, noise, placed, read, records, run, share_right, two_levels
-from seisline.data.calibrations import read_history
+from seisline.data.calibration_log import read_history
 from seisline.data.series import ChannelId, Flag
 from seisline.sim.scenario import Outage, Reboot
 

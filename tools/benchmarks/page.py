@@ -11,6 +11,7 @@ import urllib.request
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ from tools.benchmarks import run
 from tools.browser import free_port, set_screen, start_browser, wait, wait_for
 from tools.sick_network import SickNetwork
 
-from seisline.data.calibrations import add_to_history, read_history
+from seisline.data.calibration_log import add_to_history, read_history
 from seisline.data.catalogue import event_folders
 from seisline.data.event import event_id
 from seisline.data.folder import OutFolder
@@ -105,10 +106,10 @@ def write_alarms(sick: SickNetwork, days: int) -> None:
 def write_copies(sick: SickNetwork, days: int) -> None:
     """After it: its earthquake and its calibration, for every day."""
     out, channel = OutFolder(sick.out), ChannelId("XX", STATION, "00", "SHZ")
-    quake, (_, calibration) = event_folders(sick.out)[0], read_history(sick.out, channel)[0]
+    quake, calibration = event_folders(sick.out)[0], read_history(sick.out, channel)[0]
     document = (quake / "event.json").read_text()
     for day_ns in range(sick.start_ns - days * DAY, sick.start_ns, DAY):
-        add_to_history(sick.out, channel, calibration | {"time": format_time(day_ns)}, durable=False)
+        add_to_history(sick.out, channel, replace(calibration, time_ns=day_ns), durable=False)
         for time_ns in range(day_ns, day_ns + DAY, DAY // EVENTS_A_DAY):
             dated = document.replace("2024-03-05", format_time(time_ns - DAY)[:10])
             write_whole(out.events / event_id(time_ns - DAY) / "event.json", dated.encode(), durable=False)

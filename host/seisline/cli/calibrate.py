@@ -10,10 +10,11 @@ import numpy as np
 from seisline.analysis.calibration import foreign
 from seisline.analysis.calibration.analyse import analyse
 from seisline.analysis.calibration.describe import figure_rows, heading
-from seisline.analysis.calibration.result import RESULT_VERSION, Response, Result
+from seisline.analysis.calibration.result import Response, Result
 from seisline.cli.shared.names import find_station
 from seisline.cli.shared.options import PATH, Number, example, json_option
 from seisline.cli.shared.output import print_json, print_table
+from seisline.data.calibration import CALIBRATION_VERSION
 from seisline.data.folder import OutFolder, network_in
 from seisline.data.recording import Recording
 from seisline.errors import InputError
@@ -98,7 +99,7 @@ def run_one(out: Path, name: str, **options: Any) -> None:
         records = order_calibration(out, network, station, coil, waiting)
     except NotCalibrated as error:
         if options["as_json"]:
-            print_json({"version": RESULT_VERSION, "results": [], "error": str(error)})
+            print_json({"version": CALIBRATION_VERSION, "results": [], "error": str(error)})
         click.echo(f"seisline: {error}", err=True)
         raise SystemExit(1) from None
     _report([analyse(record) for record in records], station, options, out)
@@ -249,7 +250,9 @@ def _report_relative(channel: str, reference: str, response: Response, options: 
         plot_relative(options["plot"], title, response)
     if options["as_json"]:
         result = {"channel": channel, "signal": "reference", "reference": reference, "response": response.to_json()}
-        print_json({"version": RESULT_VERSION, "results": [result], "plot": options["plot"] and str(options["plot"])})
+        print_json(
+            {"version": CALIBRATION_VERSION, "results": [result], "plot": options["plot"] and str(options["plot"])}
+        )
     else:
         click.echo(title)
         _print_response(response)

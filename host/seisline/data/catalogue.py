@@ -12,7 +12,17 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from seisline.data.event import EVENT_VERSION, PICTURE, WAVEFORMS, Document, Earthquake, Event, event_id, revised
+from seisline.data.event import (
+    EVENT_VERSION,
+    PICTURE,
+    WAVEFORMS,
+    Document,
+    Earthquake,
+    Event,
+    event_id,
+    read_earthquake,
+    revised,
+)
 from seisline.data.folder import OutFolder
 from seisline.data.hypo71 import phase_cards, summary_line
 from seisline.data.quakeml import quakeml
@@ -141,7 +151,7 @@ class EventFolder:
         return self._automatic[-1]["event"] if self._automatic else None
 
     def automatic(self) -> Earthquake:
-        return Earthquake.from_json(self.automatic_document() or {"picks": []}, str(self.path))
+        return read_earthquake(self.automatic_document() or {"picks": []}, str(self.path))
 
     def setup(self) -> Setup | None:
         """The stations and the model that it was located with."""
@@ -172,7 +182,7 @@ class EventFolder:
         if not revisions or revisions[-1]["event"] | {"revision": current.get("revision")} != current:
             revisions = [*revisions, {"number": number, "by": "hand", "event": current, "files": {}}]
         document = current | earthquake.to_json() | {"reviewed": True}
-        files = for_other_programs(self.path.name, Earthquake.from_json(document, str(self.path)))
+        files = for_other_programs(self.path.name, read_earthquake(document, str(self.path)))
         edited = [self.path / name for name in files if not self._is_listed(name, revisions)]
         kept = {path.with_stem(f"{path.stem}.{number}").name: path.read_bytes() for path in edited}
         entry = {"by": "review", "time": format_time(time.time_ns()), "event": document}

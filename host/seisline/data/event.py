@@ -5,10 +5,15 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, PlainSerializer, SerializerFunctionWrapHandler, model_serializer
 
 from seisline.data.origin import Magnitude, Origin
 from seisline.data.series import ChannelId
+from seisline.data.stored import Document as Document
+from seisline.data.stored import Stored, Time, digits, places
+from seisline.declared import OR_NONE
 from seisline.errors import InputError
 from seisline.utc import format_time, parse_time, to_datetime
 
@@ -20,8 +25,6 @@ UNUSED_WEIGHT = 4
 EVENT_TYPES = ("earthquake", "blast", "noise")
 POLARITIES = {1: "positive", -1: "negative", 0: "undecidable"}
 
-Document = dict[str, Any]
-
 
 def phase_of(name: str) -> str | None:
     """P or S, for the names that a first arrival goes by: Pg, Sn, iP and the like."""
@@ -29,19 +32,30 @@ def phase_of(name: str) -> str | None:
     return match[1] if match else None
 
 
+_Size = Annotated[float, Field(ge=0, lt=1e15), BeforeValidator(lambda value: value or 0)]
+_True = Annotated[bool, BeforeValidator(lambda value: value is True)]
+_SIGNS = {word: sign for sign, word in POLARITIES.items()}
+_Positive = BeforeValidator(lambda value: max(float(value or 0), 0) or None)
+
+
 @dataclass(frozen=True, slots=True)
-class Pick:
-    id: ChannelId
-    time_ns: int
-    onset_uncertainty_s: float  # 0 if it is not known
-    clock_uncertainty_s: float
-    polarity: int
-    snr: float
-    duration_s: float | None
+class Pick(Stored):
+    id: Annotated[
+        ChannelId, BeforeValidator(lambda name: name.split(".")), PlainSerializer(str), Field(alias="channel")
+    ]
+    time_ns: Time
+    onset_uncertainty_s: Annotated[_Size, Field(exclude=True)] = 0.0  # 0 if it is not known
+    clock_uncertainty_s: Annotated[_Size, places(6)] = 0.0
+    polarity: Annotated[
+        int, BeforeValidator(lambda word: _SIGNS.get(str(word), 0)), PlainSerializer(POLARITIES.get)
+    ] = 0
+    snr: Annotated[_Size, places(1)] = 0.0
+    duration_s: Annotated[_Size | None, _Positive, places(1)] = None
     phase: str = "P"
-    weight_code: int | None = None  # 0 to 4, where a person or a file has given one. It goes before the uncertainty.
-    amplitude_nm: float | None = None  # the station's, on a Wood-Anderson seismograph of gain 1
-    manual: bool = False
+    # 0 to 4, where a person or a file has given one. It goes before the uncertainty.
+    weight_code: Annotated[int | None, Field(exclude=True)] = None
+    amplitude_nm: Annotated[_Size | None, _Positive, digits(4)] = None  # the station's, on a Wood-Anderson of gain 1
+    manual: _True = False
 
     @property
     def uncertainty_s(self) -> float:
@@ -59,57 +73,36 @@ class Pick:
             return self.weight_code
         return sum(self.uncertainty_s > limit for limit in WEIGHT_LIMITS_S)
 
-    @classmethod
-    def from_json(cls, row: Document) -> "Pick | None":
-        """A person's pick needs only a station and a time. None if it cannot be read."""
-        with suppress(ArithmeticError, AttributeError, KeyError, TypeError, ValueError, InputError):
-            channel = ChannelId(*row.get("channel", f".{row['station']}..").split("."))
-            total_s, clock_s, snr = (
-                float(row.get(key) or 0) for key in ("uncertainty_s", "clock_uncertainty_s", "snr")
-            )
-            onset_s = math.sqrt(max(total_s**2 - clock_s**2, 0))
-            polarity = next((sign for sign, word in POLARITIES.items() if word == row.get("polarity")), 0)
-            duration_s, amplitude_nm = (
-                max(float(row.get(key) or 0), 0) or None for key in ("duration_s", "amplitude_nm")
-            )
-            if not all(0 <= (value or 0) < 1e15 for value in (total_s, clock_s, snr, duration_s, amplitude_nm)):
-                return None
-            time_ns, phase = parse_time(row["time"]), str(row.get("phase", "P"))
-            pick = cls(channel, time_ns, onset_s, clock_s, polarity, snr, duration_s, phase, None, amplitude_nm)
-            # A weight that does not follow from the uncertainty is one that somebody gave.
-            weight = row.get("weight")
-            is_given = weight in range(UNUSED_WEIGHT + 1) and (weight != pick.weight or not onset_s)
-            return replace(pick, weight_code=int(row["weight"]) if is_given else None, manual=row.get("manual") is True)
-        return None
+    @model_serializer(mode="wrap")
+    def _with_what_follows(self, plain: SerializerFunctionWrapHandler) -> Document:
+        more = {"uncertainty_s": round(self.uncertainty_s, 4), "onset": self.onset, "weight": self.weight}
+        return {"station": self.id.station, **plain(self), **more}
 
-    def to_json(self) -> Document:
-        return {
-            "station": self.id.station,
-            "channel": str(self.id),
-            "phase": self.phase,
-            "time": format_time(self.time_ns),
-            "uncertainty_s": round(self.uncertainty_s, 4),
-            "clock_uncertainty_s": round(self.clock_uncertainty_s, 6),
-            "polarity": POLARITIES[self.polarity],
-            "onset": self.onset,
-            "weight": self.weight,
-            "snr": round(self.snr, 1),
-            "duration_s": None if self.duration_s is None else round(self.duration_s, 1),
-            "amplitude_nm": None if self.amplitude_nm is None else float(f"{self.amplitude_nm:.4g}"),
-            "manual": self.manual,
-        }
+
+def read_pick(row: Any) -> Pick | None:
+    """A person's pick needs only a station and a time. None if it cannot be read."""
+    with suppress(ArithmeticError, AttributeError, KeyError, TypeError, ValueError):
+        pick = Pick.from_json(row | {"channel": row.get("channel") or f".{row['station']}..", "weight_code": None})
+        if not 0 <= (total_s := float(row.get("uncertainty_s") or 0)) < 1e15:
+            return None
+        pick = replace(pick, onset_uncertainty_s=math.sqrt(max(total_s**2 - pick.clock_uncertainty_s**2, 0)))
+        # A weight that does not follow from the uncertainty is one that somebody gave.
+        weight = row.get("weight")
+        is_given = weight in range(UNUSED_WEIGHT + 1) and (weight != pick.weight or not pick.onset_uncertainty_s)
+        return replace(pick, weight_code=int(weight)) if is_given else pick
+    return None
 
 
 @dataclass(frozen=True, slots=True)
-class Earthquake:
+class Earthquake(Stored):
     """What is known of one earthquake, or of whatever else shook the stations."""
 
-    picks: list[Pick]
-    origin: Origin | None = None
-    magnitudes: list[Magnitude] = field(default_factory=list)  # the preferred one first
-    type: str | None = None  # one of EVENT_TYPES, once somebody has said so
+    picks: Annotated[list[Pick], BeforeValidator(lambda rows: list(filter(None, map(read_pick, rows))))]
+    origin: Annotated[Origin | None, BeforeValidator(lambda origin: origin or None)] = None
+    magnitudes: Annotated[list[Magnitude], OR_NONE] = field(default_factory=list)  # the preferred one first
+    type: Annotated[str | None, BeforeValidator(lambda kind: kind if kind in EVENT_TYPES else None)] = None
     label: str = ""  # its name in the file that it came from
-    reviewed: bool = False
+    reviewed: _True = False
 
     @property
     def first_ns(self) -> int:
@@ -120,26 +113,12 @@ class Earthquake:
     def magnitude(self) -> Magnitude | None:
         return self.magnitudes[0] if self.magnitudes else None
 
-    def to_json(self) -> Document:
-        return {
-            "picks": [pick.to_json() for pick in self.picks],
-            "origin": self.origin.to_json() if self.origin else None,
-            "magnitudes": [magnitude.to_json() for magnitude in self.magnitudes],
-            "type": self.type,
-            "label": self.label,
-            "reviewed": self.reviewed,
-        }
 
-    @classmethod
-    def from_json(cls, document: Document, place: str) -> "Earthquake":
-        try:
-            origin = Origin.from_json(document["origin"]) if document.get("origin") else None
-            magnitudes = [Magnitude.from_json(row) for row in document.get("magnitudes") or ()]
-        except (AttributeError, KeyError, TypeError, ValueError, InputError) as error:
-            raise InputError(f"{place}: damaged: its origin or magnitudes cannot be read: {error}") from None
-        picks = [pick for pick in map(Pick.from_json, document["picks"]) if pick]
-        kind = document.get("type") if document.get("type") in EVENT_TYPES else None
-        return cls(picks, origin, magnitudes, kind, str(document.get("label", "")), document.get("reviewed") is True)
+def read_earthquake(document: Document, place: str) -> Earthquake:
+    try:
+        return Earthquake.from_json(document)
+    except ValueError as error:
+        raise InputError(f"{place}: damaged: its origin or magnitudes cannot be read: {error}") from None
 
 
 def event_id(time_ns: int) -> str:
@@ -174,7 +153,7 @@ class Event:
                 ChannelId(*name.split(".")): parse_time(time, place)
                 for name, time in document.get("triggers", {}).items()
             }
-        earthquake = Earthquake.from_json(document, place)
+        earthquake = read_earthquake(document, place)
         return cls(document["id"], time_ns, start_ns, end_ns, triggers, earthquake, document)
 
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from seisline.data.calibrations import FIGURES, Entry
+from seisline.data.calibration import FIGURES, Calibration
 from seisline.interpolation import Values
 from seisline.plots.style import AMBER, BLUE, FAINT, GREEN, INK, PURPLE, RED, date_ticks, rendered, tidy
 from seisline.settings.tolerances import Tolerances
@@ -49,21 +49,17 @@ def timeline(stations: dict[str, Bars], period: Span) -> bytes:
     return rendered(figure)
 
 
-def trends(history: list[tuple[int, Entry]], limits: Tolerances, period: Span) -> bytes:
+def trends(history: list[Calibration], limits: Tolerances, period: Span) -> bytes:
     """Each pulse and sequence with its uncertainty, over the band that the tolerances allow."""
     figure = Figure(figsize=(_WIDTH, 1.75))
     figure.subplots_adjust(0.05, 0.15, 0.985, 0.85, wspace=0.2)
-    entries = [(time_ns, entry) for time_ns, entry in history if entry["signal"] != "sine"]
+    entries = [each for each in history if each.signal != "sine"]
     titles = "Natural frequency, Hz", "Damping", "Sensitivity, % of the network file's (negative: reversed)"
     for axes, name, title in zip(figure.subplots(1, 3), FIGURES, titles, strict=True):
         rows = [
-            (
-                time_ns / DAY,
-                *(entry[name][key] for key in ("value", "uncertainty", "nominal")),
-                "polarity" in entry["faults"],
-            )
-            for time_ns, entry in entries
-            if entry.get(name) and entry[name]["nominal"]
+            (each.time_ns / DAY, found.value, found.uncertainty, found.nominal, "polarity" in each.faults)
+            for each in entries
+            if (found := each.figure(name)) and found.nominal
         ]
         if rows:
             days, values, uncertainties, nominal, reversed_ = np.array(rows).T
@@ -81,7 +77,7 @@ def trends(history: list[tuple[int, Entry]], limits: Tolerances, period: Span) -
                 axes.errorbar(days[chosen], values[chosen], uncertainties[chosen], fmt="o", ms=3, lw=0.8, color=colour)
             axes.use_sticky_edges = False
             axes.margins(y=0.15)
-        lost = [time_ns / DAY for time_ns, entry in entries if not entry["usable"]]
+        lost = [each.time_ns / DAY for each in entries if not each.usable]
         axes.plot(lost, [0.05] * len(lost), "x", color=FAINT, ms=4, transform=axes.get_xaxis_transform())
         axes.set_title(title, fontsize=8.5, color=FAINT, loc="left")
         axes.yaxis.set_major_locator(MaxNLocator(4))

@@ -1,16 +1,15 @@
 """What a calibration measured."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from seisline.analysis.calibration.corner import corner_of
 from seisline.analysis.calibration.record import CoilRecord, Signal
+from seisline.data.calibration import Calibration, Measured
 from seisline.instrument.parts import Spectrum
-from seisline.utc import format_time
 
-RESULT_VERSION = 1
 DISTURBED = "the ground moved during it, or the channel's response has another shape than the model"
 
 
@@ -75,33 +74,25 @@ class Result:
             return None
         return "normal" if self.gain.value * self.record.equipment.polarity > 0 else "reversed"
 
-    def to_json(self) -> dict[str, Any]:
-        corner = corner_of(self.record.equipment.sensor)
-        document: dict[str, Any] = {
-            "version": RESULT_VERSION,
-            "channel": str(self.record.channel),
-            "time": format_time(self.record.start_ns),
-            "signal": self.record.kind,
-            "usable": self.unusable is None,
-            "cause": self.unusable,
-            "polarity": self.polarity,
-            "peak_to_noise": self.peak_to_noise and _short(self.peak_to_noise),
-        }
-        figures = {
-            "natural_frequency_hz": (self.frequency_hz, corner and corner.frequency_hz),
-            "damping": (self.damping, corner and corner.damping),
-            "sensitivity": (self.sensitivity, self.stated_sensitivity),
-        }
-        if self.record.kind == "sine":
-            document |= {"sine_hz": _short(self.record.sine_hz), "offset_counts": self.offset_counts}
-            figures |= {"phase_deg": (self.phase_deg, 0.0), "distortion_percent": (self.distortion_percent, 0.0)}
-        for name, (figure, nominal) in figures.items():
-            document[name] = figure and {
-                "value": _short(figure.value),
-                "uncertainty": _short(figure.uncertainty),
-                "nominal": nominal and _short(nominal),
-            }
-        return document
+    def summary(self) -> Calibration:
+        record, corner = self.record, corner_of(self.record.equipment.sensor)
+        return Calibration(
+            channel=str(record.channel),
+            time_ns=record.start_ns,
+            signal=record.kind,
+            usable=self.unusable is None,
+            cause=self.unusable,
+            polarity=self.polarity,
+            peak_to_noise=self.peak_to_noise,
+            natural_frequency_hz=self.frequency_hz and Measured(*self.frequency_hz, corner and corner.frequency_hz),
+            damping=self.damping and Measured(*self.damping, corner and corner.damping),
+            sensitivity=self.sensitivity and Measured(*self.sensitivity, self.stated_sensitivity),
+            sine_hz=record.sine_hz or None,
+            offset_counts=self.offset_counts,
+            phase_deg=self.phase_deg and Measured(*self.phase_deg, 0.0),
+            distortion_percent=self.distortion_percent and Measured(*self.distortion_percent, 0.0),
+            pulses=self.pulses,
+        )
 
 
 def _short(number: float) -> float:

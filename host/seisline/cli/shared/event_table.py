@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import click
 
 from seisline.cli.shared.output import print_table
-from seisline.data.event import Document, Earthquake
+from seisline.data.event import Document, Earthquake, read_earthquake
 from seisline.errors import few
 from seisline.utc import format_time
 
 
 def print_events(documents: Sequence[Document]) -> None:
-    rows = [_row(document, Earthquake.from_json(document, document["id"])) for document in documents]
+    rows = [_row(document, read_earthquake(document, document["id"])) for document in documents]
     headings = (
         "Event",
         "Stations",

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from seisline.analysis.calibration.result import RESULT_VERSION, Result
+from seisline.analysis.calibration.result import Result
 from seisline.analysis.calibration.verdict import Verdict
+from seisline.data.calibration import CALIBRATION_VERSION
 from seisline.health.calibration.epoch import NotFitForEpoch, add_epochs
 from seisline.plots.calibration import plot_results
 from seisline.settings.model import Station
@@ -25,11 +26,11 @@ class Outcome:
 
     def to_json(self) -> dict[str, Any]:
         results = [
-            result.to_json() | {"faults": faults, "response": result.response and result.response.to_json()}
+            result.summary().to_json() | {"faults": faults, "response": result.response and result.response.to_json()}
             for result, faults in self.results
         ]
         more = {"plot": self.plot and str(self.plot), "epochs_added": self.epochs_added, "error": self.refusal}
-        return {"version": RESULT_VERSION, "results": results, **more}
+        return {"version": CALIBRATION_VERSION, "results": results, **more}
 
 
 def conclude(

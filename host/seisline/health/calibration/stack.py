@@ -9,7 +9,7 @@ import numpy as np
 from seisline.analysis.calibration.analyse import analyse
 from seisline.analysis.calibration.result import Result
 from seisline.analysis.calibration.verdict import Verdict
-from seisline.data.calibrations import SAME_NS
+from seisline.data.calibration_log import SAME_NS
 from seisline.data.series import ChannelId
 from seisline.settings.tolerances import Tolerances
 from seisline.store.state import read_note, write_note

@@ -2,6 +2,7 @@
 
 import zlib
 from collections import defaultdict, deque
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from seisline.analysis.calibration.collector import Collector, Cutting
 from seisline.analysis.calibration.corner import settle_s
 from seisline.analysis.calibration.recognise import Announcement, recognise
 from seisline.analysis.calibration.verdict import KINDS, Verdict
-from seisline.data.calibrations import SAME_NS, add_to_history, read_history
+from seisline.data.calibration_log import SAME_NS, add_to_history, read_history
 from seisline.data.series import Block, ChannelId
 from seisline.faults import Kind
 from seisline.health.calibration.archived import announcement_of
@@ -91,11 +92,10 @@ class CalibrationWatch:
 
         record, sure = recognise(cutting, station, announced)
         history = read_history(self._out, cutting.channel, recent=True)
-        tried = [entry["usable"] for time_ns, entry in history if abs(time_ns - record.start_ns) <= SAME_NS]
+        tried = [each.usable for each in history if abs(each.time_ns - record.start_ns) <= SAME_NS]
         result = judged = analyse(record)
         if any(tried) or (tried and result.unusable):
             return
-        entry = result.to_json()
         durable = self._worker.background
         try:
             if record.kind == "pulse" and result.gain and sure:
@@ -104,10 +104,10 @@ class CalibrationWatch:
             verdict = Verdict(judged, station.tolerances)
             for kind in () if sure else (Kind.NO_RESPONSE, Kind.SENSITIVITY, Kind.SINE_GAIN):
                 verdict.faults.pop(kind, None)
-            if not any(time_ns > record.start_ns and entry["usable"] for time_ns, entry in history):
+            if not any(each.time_ns > record.start_ns and each.usable for each in history):
                 self._verdicts.append((station, cutting.channel.channel, record.start_ns, verdict))
-        stack = {**judged.to_json(), "pulses": judged.pulses} if judged.pulses > 1 else None
-        add_to_history(self._out, cutting.channel, {**entry, "stack": stack, "faults": verdict.faults}, durable=durable)
+        entry = replace(result.summary(), stack=judged.summary() if judged.pulses > 1 else None, faults=verdict.faults)
+        add_to_history(self._out, cutting.channel, entry, durable=durable)
 
 
 def _is_calibrated(then: Station | StationEpoch, code: str, rate: float) -> bool:

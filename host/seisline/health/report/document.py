@@ -7,7 +7,7 @@ import numpy as np
 
 from seisline.analysis.calibration import verdict
 from seisline.availability import stations_below
-from seisline.data.calibrations import FIGURES, Entry
+from seisline.data.calibration import FIGURES, Calibration, Measured
 from seisline.data.series import ChannelId
 from seisline.faults import Kind
 from seisline.health import signal_checks
@@ -46,7 +46,7 @@ def describe(survey: Survey) -> dict[str, Any]:
         "calibrations": [
             _calibration(channel.station, channel.channel, entry)
             for channel, entries in survey.calibrations.items()
-            for _, entry in entries
+            for entry in entries
         ],
     }
 
@@ -144,43 +144,40 @@ def _alarm(alarm: AlarmPeriod, end_ns: int) -> Row:
     return {**alarm.to_json(), "until": format_time(until_ns) if until_ns < end_ns else None}
 
 
-def _calibration(station: str, channel: str, entry: Entry) -> Row:
-    row: Row = {"station": station, "channel": channel}
-    row |= {
-        key: entry.get(key) for key in ("time", "signal", "usable", "cause", "polarity", "peak_to_noise", "sine_hz")
-    }
+def _figure(entry: Row, name: str) -> Row:
+    figure = entry.get(name) or {}
+    return {name: figure.get("value"), f"{name}_uncertainty": figure.get("uncertainty")}
+
+
+def _calibration(station: str, channel: str, entry: Calibration) -> Row:
+    stored, keys = entry.to_json(), ("time", "signal", "usable", "cause", "polarity", "peak_to_noise", "sine_hz")
+    row: Row = {"station": station, "channel": channel} | {key: stored.get(key) for key in keys}
     for name in (*FIGURES, "distortion_percent"):
-        figure = entry.get(name) or {}
-        row |= {name: figure.get("value"), f"{name}_uncertainty": figure.get("uncertainty")}
-    return {
-        **row,
-        "pulses_stacked": (entry.get("stack") or {}).get("pulses", 1),
-        "faults": list(entry.get("faults", ())),
-    }
+        row |= _figure(stored, name)
+    return row | {"pulses_stacked": (entry.stack or entry).pulses, "faults": list(entry.faults)}
 
 
-def _trend(station: str, channel: str, entries: list[tuple[int, Entry]]) -> Row:
+def _trend(station: str, channel: str, entries: list[Calibration]) -> Row:
     """The latest figures, as the alarms saw them, and how fast each moves if it clearly does."""
-    fits = [(time_ns, entry) for time_ns, entry in entries if entry["usable"] and entry["signal"] != "sine"]
-    latest = (fits[-1][1].get("stack") or fits[-1][1]) if fits else {}
+    fits = [each for each in entries if each.usable and each.signal != "sine"]
+    latest = (fits[-1].stack or fits[-1]).to_json() if fits else {}
     row: Row = {"station": station, "channel": channel, "calibrations": len(entries)}
-    row |= {"not_usable": sum(not entry["usable"] for _, entry in entries), "polarity": latest.get("polarity")}
+    row |= {"not_usable": sum(not each.usable for each in entries), "polarity": latest.get("polarity")}
     for name in FIGURES:
-        figure = latest.get(name) or {}
-        row |= {name: figure.get("value"), f"{name}_uncertainty": figure.get("uncertainty")}
-        row[f"{name}_percent_a_day"] = _drift([(time_ns, entry[name]) for time_ns, entry in fits if entry.get(name)])
+        points = [(each.time_ns, figure) for each in fits if (figure := each.figure(name))]
+        row |= _figure(latest, name) | {f"{name}_percent_a_day": _drift(points)}
     return row
 
 
-def _drift(points: list[tuple[int, Row]]) -> float | None:
-    if len(points) < 3 or points[-1][0] - points[0][0] < DAY or not points[-1][1]["nominal"]:
+def _drift(points: list[tuple[int, Measured]]) -> float | None:
+    if len(points) < 3 or points[-1][0] - points[0][0] < DAY:
         return None
     days = np.array([(time_ns - points[0][0]) / DAY for time_ns, _ in points])
-    values, uncertainties = np.array([(figure["value"], figure["uncertainty"]) for _, figure in points]).T
+    values, uncertainties = np.array([(figure.value, figure.uncertainty) for _, figure in points]).T
     weights = 1 / np.maximum(uncertainties, 1e-12)
     line, spread = np.polyfit(days, values, 1, w=weights, cov="unscaled")
     # The uncertainties are three standard deviations. Scatter beyond them, as of a step, is no drift either.
     scatter = 3 * np.sqrt(np.sum(((values - np.polyval(line, days)) * weights) ** 2) / (len(points) - 2))
     if abs(line[0]) <= 1.5 * np.sqrt(spread[0, 0]) * max(scatter, 1):
         return None
-    return float(f"{100 * line[0] / points[-1][1]['nominal']:.3g}")
+    return float(f"{100 * line[0] / (points[-1][1].nominal or values.mean()):.3g}")

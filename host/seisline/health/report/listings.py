@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from seisline.analysis.calibration.describe import format_figure
 from seisline.analysis.calibration.result import Figure
-from seisline.data.calibrations import FIGURES
+from seisline.data.calibration import FIGURES
 from seisline.errors import few
 from seisline.health.report.document import Row
 

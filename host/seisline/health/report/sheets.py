@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from seisline.data.calibrations import FIGURES
+from seisline.data.calibration import FIGURES
 from seisline.data.table import csv_bytes
 from seisline.health.report.document import REPORT_VERSION, Row
 

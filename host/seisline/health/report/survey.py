@@ -5,7 +5,8 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from seisline.data.calibrations import Entry, read_history
+from seisline.data.calibration import Calibration
+from seisline.data.calibration_log import read_history
 from seisline.data.series import ChannelId
 from seisline.errors import InputError
 from seisline.health.alarm_log import AlarmPeriod, Past, read_past
@@ -35,7 +36,7 @@ class Survey:
     absences: Spans  # of the receiver
     outages: list[Outage]
     alarms: list[AlarmPeriod]
-    calibrations: dict[ChannelId, list[tuple[int, Entry]]]
+    calibrations: dict[ChannelId, list[Calibration]]
 
 
 def survey(out: Path, network: Network, start_ns: int | None, end_ns: int | None, shortest_s: float) -> Survey:
@@ -76,7 +77,7 @@ def survey(out: Path, network: Network, start_ns: int | None, end_ns: int | None
     calibrations = {
         channel: entries
         for channel in rates
-        if (entries := [each for each in read_history(out, channel) if period[0] <= each[0] < period[1]])
+        if (entries := [each for each in read_history(out, channel) if period[0] <= each.time_ns < period[1]])
     }
     return Survey(network, period, due, channels_due, archived, gaps, absences, outages, alarms, calibrations)
 

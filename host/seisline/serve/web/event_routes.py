@@ -16,7 +16,7 @@ from flask import Flask, Response, abort, request, send_file
 from seisline.analysis.earthquakes import solved
 from seisline.analysis.travel_times import PHASES
 from seisline.data.catalogue import EventFolder, changing, event_folders, newest_events, read_event
-from seisline.data.event import EVENT_TYPES, WAVEFORMS, Document, Earthquake, Event, Pick
+from seisline.data.event import EVENT_TYPES, WAVEFORMS, Document, Earthquake, Event, Pick, read_earthquake, read_pick
 from seisline.data.geojson import Backdrop
 from seisline.data.sites import Setup
 from seisline.errors import InputError
@@ -130,7 +130,7 @@ class EventRoutes:
 
     def _revision(self, name: str, number: int) -> Response:
         found = [each["event"] for each in self._open(name)[0].revisions if each["number"] == number]
-        return json_reply(Earthquake.from_json(found[0], name).to_json()) if found else abort(404, "no such revision")
+        return json_reply(read_earthquake(found[0], name).to_json()) if found else abort(404, "no such revision")
 
     def _waveforms(self, name: str) -> Response:
         folder, event = self._open(name)
@@ -190,7 +190,7 @@ def _picks(rows: Any, event: Event) -> list[Pick]:
     if not isinstance(rows, list) or len(rows) > MOST_PICKS:
         abort(400, f"picks must be a list of up to {MOST_PICKS}")
     picks = []
-    for number, pick in enumerate(map(Pick.from_json, rows), 1):
+    for number, pick in enumerate(map(read_pick, rows), 1):
         if pick is None or not pick.id.station or not str(pick.id).isprintable() or len(str(pick.id)) > 100:
             abort(400, f"pick {number} needs a channel or station, and a time")
         if pick not in event.earthquake.picks:

@@ -5,7 +5,7 @@ import threading
 from flask import Flask, Response, abort, request, send_from_directory
 
 from seisline.data.alarm_log import ended_alarms
-from seisline.data.calibrations import read_history
+from seisline.data.calibration_log import read_history
 from seisline.data.series import ChannelId
 from seisline.serve.folder_view import FolderView
 from seisline.serve.page_feed import recent_reports
@@ -52,7 +52,7 @@ class NodeRoutes:
             {
                 "alarms": alarms[:MOST_LISTED],
                 "older_alarms": has_older or len(alarms) > MOST_LISTED,
-                "calibrations": [entry for _, entry in sorted(kept, key=lambda pair: -pair[0])],
+                "calibrations": [each.to_json() for each in sorted(kept, key=lambda each: -each.time_ns)],
                 "clock": clock,
             }
         )
