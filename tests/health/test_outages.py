@@ -49,7 +49,7 @@ def about(seconds):
 
 @pytest.fixture(autouse=True)
 def no_pictures(monkeypatch):
-    monkeypatch.setattr("seisline.health.report.plots.rendered", lambda figure: b"")
+    monkeypatch.setattr("seisline.plots.report.rendered", lambda figure: b"")
 
 
 def test_each_node_is_charged_with_its_own_time_and_a_restart_hides_no_cut(tmp_path):

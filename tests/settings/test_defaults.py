@@ -141,6 +141,15 @@ def test_data_taken_without_the_filter_keep_their_response(tmp_path, card):
     assert not seisline("decode", tmp_path / "net.toml", old, new, "--out", tmp_path / "both").exit_code
     assert [has_filter(tmp_path / "both", START + after_s) for after_s in (0.5, 19, 3600.5)] == [False, False, True]
     assert read(tmp_path / "both")[0].stats.starttime - read(old)[0].stats.starttime == pytest.approx(0, abs=0.005)
+    shutil.copytree(new / "capture", tmp_path / "both/capture", dirs_exist_ok=True)  # the older ones have expired
+    assert not seisline("merge", tmp_path / "both", "--out", tmp_path / "merged").exit_code
+    assert [has_filter(tmp_path / "merged", START + after_s) for after_s in (19, 3600.5)] == [False, True]
+
+
+def test_a_folder_of_release_2_passes_the_check_before_it_is_migrated(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "fixtures/v2", tmp_path / "v2")
+    assert list(folder.glob("out/archive/**/*.01.*"))
+    assert ".01." not in seisline("check", folder / "network.toml", "--archive", folder / "out").output
 
 
 def test_status_says_that_a_board_without_the_filter_needs_an_update(tmp_path):

@@ -10,6 +10,7 @@ from seisline.app.epochs import EpochFollower, for_rebuild
 from seisline.app.out_folder import no_longer_a_simulation
 from seisline.app.pipeline import Pipeline
 from seisline.app.replay import take_inbox
+from seisline.data.decimation import DecimationLog
 from seisline.data.folder import OutFolder, archive_in, network_in
 from seisline.data.sds import day_files
 from seisline.errors import InputError
@@ -123,6 +124,8 @@ def merge(
     summary = decode(first, sources, out, progress) if first and sources else {"version": 1}
     with lock_folder(out):
         no_longer_a_simulation(out)
+        for source in map(folder_around, archives):  # its record reaches further back than its captures
+            DecimationLog(OutFolder(out).decimation).add_all(DecimationLog(source.decimation))
         # Samples of doubtful time may since have been placed rightly from their capture.
         added = sum(
             merge_days(folder_around(root), OutFolder(out), its_network, with_doubtful=not has_captures)

@@ -36,6 +36,11 @@ class DecimationLog:
                 ):
                     self._note(name, start_ns, fir)
 
+    def add_all(self, other: "DecimationLog") -> None:
+        for name, changes in other._changes.items():
+            for time_ns, fir in sorted(changes.items()):
+                self._note(name, time_ns, fir)
+
     def hear(self, name: str, checksum: int, boot_ns: int, now_ns: int) -> bool:
         """Whether that is news."""
         fir = self._checksums.get((name, checksum))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from seisline.data.copies import copy_of
 from seisline.data.folder import OutFolder, archive_in
 from seisline.data.miniseed import RECORD_BYTES, first_record
 from seisline.data.sds import DayFile, day_files, last_record, read_day_file
@@ -91,7 +92,8 @@ def audit(network: Network, folder: Path) -> Audit:
     described, doubted = _described(network), {each.station for each in unlike}
     missing: dict[tuple[ChannelId, float], Spans] = defaultdict(list)
     theirs = {channel.codes[:2] for channel in network.neighbour_channels.values()}  # their owners describe them
-    for day in (day for day in days if day.channel[:2] not in theirs):
+    copies = set(map(copy_of, described)) - described.keys()  # of a folder that has yet to be migrated
+    for day in (day for day in days if day.channel[:2] not in theirs and day.channel not in copies):
         own = described.get(day.channel, {})
         if day.channel.station in doubted or not _is_plainly_described(day, own):
             for segment in read_day_file(day.path, samples=False):
