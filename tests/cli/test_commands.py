@@ -88,7 +88,7 @@ def test_things_that_are_not_what_a_command_needs_are_named(tmp_path, net):
         (("status", tmp_path), "no receiver has run"),
         (("command", tmp_path, "A", "reboot"), "not a folder that `run`"),
         (("merge", tmp_path, "--out", out), "neither captures nor"),
-        (("import", net, tmp_path, "--out", out), "not a receiver's folder"),
+        (("import", net, tmp_path, "--out", out), "no station's files"),
         (("simulate", net, "--out", net / "under", "--duration", 1), "Not a directory"),
     ]:
         result = seisline(*arguments)

@@ -8,9 +8,10 @@ touches the card or allocates, and each call does one small job. On FAT, `stat` 
 import errno
 import os
 
+from seisline_fw.outstation.card_time import MARK, CardTime
 from seisline_fw.outstation.file_list import MOST_FILES, FileList
 from seisline_fw.outstation.history import History
-from seisline_fw.wire.frame import MOST_BYTES, copy, counter_of
+from seisline_fw.wire.frame import MOST_BYTES, copy, counter_of, node_of
 from seisline_fw.wire.layouts import Layout
 from seisline_fw.wire.stuffing import MOST_LINE_BYTES, Deframer, begin, finish, stuff
 from seisline_fw.wire.unpacking import ticks_of_frame
@@ -31,6 +32,7 @@ DAYS_KEPT = 14
 NOT_YET = -1
 _FILE_S = 6 * 3600
 _FLUSH_S = 10
+_MARK_S = 30
 _RETRY_FRAMES = 5
 _MOST_NUMBER = 0x3FFFFFFF
 # FAT gives each file a short name from its first six characters, and searches the folder again for every clash.
@@ -71,6 +73,8 @@ class Card:
         self.faulty = False  # it is broken, or has no room
         self.missed = False  # a frame left the history unwritten. Whoever reports that clears it
         self.waiting = 0  # the newest frames of the history, which are still to be written
+        self.time = CardTime()
+        self._marked_at = -1  # the counter of the frame after this file's last time mark
         self._folder = folder
         self._layout = layout
         self._history = history
@@ -237,6 +241,7 @@ class Card:
         self._note(file)
         self._flushed_at = file[2]
         self._written = 0
+        self._marked_at = -1
         self.broken = False
         self._pruning = _Job(self._prune())
 
@@ -269,10 +274,17 @@ class Card:
             file.flush()
             self.close()
             return
-        count = finish(self._line, stuff(self._frame, length, self._line, begin(0)))
+        is_mark = self._marked_at < 0 or counter_diff(first, self._marked_at) >= _MARK_S * rate
+        if is_mark:
+            self._marked_at = first
+            length = self.time.write(self._frame, node_of(self._frame), self._boot)
+            self._line[0] = MARK[0]
+        count = finish(self._line, stuff(self._frame, length, self._line, begin(1 if is_mark else 0)))
         if file.write(memoryview(self._line)[:count]) != count:
             raise OSError(_NO_ROOM[0])
         self._written += count
+        if is_mark:
+            return
         self.waiting -= 1
         self._unflushed += 1
         self.faulty = False

@@ -91,6 +91,10 @@ class FramesOutstation(Outstation):
             self.schedule.poll(self.latest_counter(), sampler.calibrator)
             if self.gnss:
                 self.gnss.count_second()
+            if self.card:
+                self.card.time.count_second(sampler.counter)
+                if self.gnss and self.gnss.age_s <= 1:
+                    self.card.time.note_fix(self.gnss.fix.values)
         if self.backfill:
             self.backfill.keep(self._frame, self.layout.full_ticks if sampler.running else 1)
         backlog = self._backlog

@@ -95,7 +95,13 @@ class Housekeeping:
             return messages.BUSY if order == messages.TRY and self.is_behind else self._updater.obey(values)
         if order == messages.SET_TIME:
             if not (station.gnss and station.gnss.age_s < 3600):
-                station.schedule.set_time(values[2] % COUNTER_MODULUS, values[3] % (86_400 * station.layout.rate))
+                rate = station.layout.rate
+                counter = values[2] % COUNTER_MODULUS
+                ticks = values[3] % (86_400 * rate)
+                station.schedule.set_time(counter, ticks)
+                if station.card and values[5] > 0:
+                    counter = counter_add(counter, -(ticks % rate))
+                    station.card.time.note_hosts(counter, values[4] & 0xFFFF, ticks // rate, min(values[5], 60_000))
         elif order == messages.SET_GAIN:
             if values[2] != messages.FREE_GAIN and values[2] >= station.layout.code.steps:
                 return messages.BAD_ARGUMENT

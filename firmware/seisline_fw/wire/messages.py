@@ -20,6 +20,8 @@ PARITY_FIELDS = (1, 2, 1)  # frames, ticks, XOR of their flags; then the XOR of 
 REPAIR_FIELDS = (2, 1, 1, 1)  # the stream's end, rows, the first byte's multiplier and column; then the repair bytes
 BACKLOG_FIELDS = (4, 4)  # the first counter not yet sent, and the ticks that have overflowed since start-up
 FIX_FIELDS = (4, 2, 3, -2, -3)  # counter, day since 1970, second of the day, that tick's lateness in us, drift in ppb
+# Only on a card. As a fix, with day 0 for none. Then its error in ms, 0 for GNSS, and the wraps of the frame's counter.
+CARD_TIME_FIELDS = FIX_FIELDS + (2, 2)
 CALIBRATION_FIELDS = (1, 2, 2, 3, 4)  # signal, level, shape, ticks, first counter
 ACKNOWLEDGE_FIELDS = (3, 1)  # sequence, result
 RANGE_FIELDS = (2, 4, 4)  # boot, first counter, ticks; repeated in a request
@@ -72,7 +74,7 @@ FULL_LEVEL = 10_000
 LONGEST_CALIBRATION_S = 1800
 
 # Orders, and their arguments
-SET_TIME = 1  # a counter, and the ticks from midnight to it
+SET_TIME = 1  # a counter, the ticks from midnight to it, the day since 1970 or 0, and the error in ms
 CALIBRATE = 2  # signal (0 stops one), level, shape, ticks
 SET_GAIN = 3  # step, or FREE_GAIN
 IDENTIFY = 4

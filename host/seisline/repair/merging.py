@@ -11,6 +11,7 @@ from pathlib import Path
 
 from seisline.data.catalogue import EventFolder, event_folders, newest_events, shared_picks
 from seisline.data.corrections import add_correction, read_corrections
+from seisline.data.decimation import DecimationLog
 from seisline.data.folder import OutFolder
 from seisline.data.miniseed import Record, split_records
 from seisline.data.sds import all_day_files, day_files
@@ -160,7 +161,8 @@ def merge_the_rest(source: OutFolder, out: OutFolder) -> None:
     for name in ("roster", "heartbeat", "clocks"):
         if note := read_note(source.root, name):
             write_note(out.root, name, note)
-    for path in _other_files(source):
+    DecimationLog(out.decimation).add_all(DecimationLog(source.decimation))
+    for path in (path for path in _other_files(source) if path != source.decimation):
         within = path.relative_to(source.root)
         target = out.root / within
         if not target.exists() or path == source.network:

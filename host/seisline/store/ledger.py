@@ -60,6 +60,17 @@ def read_sent(out: Path) -> list[Sent]:
     return []
 
 
+def read_boots(out: Path, station: int) -> list[tuple[BootRow, list[TimeMark]]]:
+    """Those that were heard at a known time. It only reads."""
+    with suppress(sqlite3.Error), reading(out) as db:
+        query = "SELECT * FROM lives WHERE station = ? AND heard_utc_ns IS NOT NULL AND NOT impostor"
+        boots = [BootRow(*row) for row in db.execute(query, (station,))]
+        spans = (db.execute("SELECT anchors FROM spans WHERE life = ? ORDER BY first", (each.row,)) for each in boots)
+        marks = [[TimeMark(*mark) for row in rows for mark in json.loads(row[0])] for rows in spans]
+        return list(zip(boots, marks, strict=True))
+    return []
+
+
 class Ledger:
     """Changes last only once `save` returns."""
 

@@ -26,7 +26,8 @@ class Fix(NamedTuple):
 
 
 class GnssClock:
-    def __init__(self) -> None:
+    def __init__(self, kept_s: float = _KEPT_S) -> None:
+        self._kept_s = kept_s
         self._fixes: list[Fix] = []
 
     def __bool__(self) -> bool:
@@ -42,7 +43,7 @@ class GnssClock:
         late_us = 0 if abs(late_us) <= LOCKED_US else late_us
         utc_ns = day * DAY + second * SECOND + late_us * 1000
         self._fixes.append(Fix(x, utc_ns, late_us, drift_ppb * 1e-9))
-        del self._fixes[: bisect_left(self._fixes, x - _KEPT_S, key=lambda fix: fix.x)]
+        del self._fixes[: bisect_left(self._fixes, x - self._kept_s, key=lambda fix: fix.x)]
 
     def place(self, x: Seconds) -> tuple[Times, Seconds]:
         """The times of these counter readings, which are in order, and their errors."""

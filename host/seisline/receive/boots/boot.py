@@ -6,7 +6,7 @@ from seisline.receive.boots.counter import Counter
 from seisline.receive.boots.missing import Ticks
 from seisline.receive.boots.recent import RecentFrames
 from seisline.receive.boots.states import MOVES, Event, State
-from seisline.receive.boots.values import Identity
+from seisline.receive.boots.values import CardClock, Identity
 from seisline.settings.model import Concentrator, Station
 from seisline.timing.gnss_clock import GnssClock
 from seisline.timing.node_clock import NodeClock
@@ -55,6 +55,7 @@ class StationBoot(Boot):
         self.ticks = ticks
         self.node: Station | None = None
         self.gnss = GnssClock()
+        self.card: CardClock | None = None
         self.recent = RecentFrames(self.layout)
         self.misplaced = Ranges()  # ticks that came through the wrong input or concentrator
         self.input = 0  # of the concentrator that last sighted it

@@ -10,6 +10,7 @@ from seisline.frames import Frame, rows
 from seisline.ranges import Range
 from seisline.receive.boots.bodies import Body, decode
 from seisline.receive.boots.boot import Boot, StationBoot
+from seisline.receive.boots.cards import Cards
 from seisline.receive.boots.counter import BEHIND_S
 from seisline.receive.boots.hearing import Hearing
 from seisline.receive.boots.recent import MOST_PARITY_FRAMES
@@ -66,6 +67,7 @@ class Intake:
         self.counts: dict[str, NodeCounts] = defaultdict(NodeCounts)
         self.undecoded: list[_Undecoded] = []
         self._register = register
+        self._cards = Cards(register)
         self._hearing = hearing
         self._reporter = reporter
 
@@ -89,16 +91,8 @@ class Intake:
             self._reporter.fault(line, Kind.UNKNOWN_VERSION, f"{cause}; upgrade it and decode")
 
     def take_card(self, frame: Frame, ticks_to_end: int) -> None:
-        station, layout = self._register.stations.get(frame.node), frame.layout
-        boot = self._register.stored_station(station, frame.boot, layout, frame.counter) if station and layout else None
-        if boot:
-            # The card's end is what lies nearest to the counters that have been heard.
-            end = boot.counter.unwrap((frame.counter + ticks_to_end) % COUNTER_MODULUS)
-            if not boot.ticks.received and boot.counter.highest_at == -math.inf:
-                end = boot.counter.highest = frame.counter + ticks_to_end
-            elif end < 0:  # before the boot began, so the link has been dead for more than half a wrap
-                end += COUNTER_MODULUS
-            self._take_stored(boot, frame, end - ticks_to_end, -math.inf)
+        if found := self._cards.place(frame, ticks_to_end):
+            self._take_stored(found[0], frame, found[1], -math.inf)
 
     def take_runs(self) -> dict[int, list[Run]]:
         """By boot. Frames wait for this, since many are decoded in little more time than one."""

@@ -25,6 +25,7 @@ FIRST_CONTACT_S = 600  # of a station's past, asked for when it is new to this a
 MOST_BOOTS_A_LINE = 2000  # bounds the memory that a babbling line can take
 _MOST_ALIKE = 4  # boots at once with one line, ID and number
 _FORGET_S = 900
+_CARD_LINE = "(card)"  # of a boot that only a card tells of, and that no frame on a line may continue
 
 
 class Register:
@@ -109,11 +110,29 @@ class Register:
         for boot in self._alike.get(key, ()):
             if layout is None or layout is boot.layout:
                 return boot
+        past = self._past.for_stored_frame(station.id, number, layout)
+        return self._add_stored(key, past or self._new(key, layout or station.layout, 0, counter))
+
+    def rows_of(self, station: Station, number: int, layout: Layout) -> list[BootRow]:
+        """Its boots of that number on its own line, the newest first."""
+        rows = {row.row: row for row, _ in self._past.of(station.id)}
+        rows |= {boot.row: self.row_of(boot) for boot in self.by_id.get(station.id, ())}
+        alike = (row for row in rows.values() if (row.number, row.layout) == (number, layout.number))
+        return sorted((row for row in alike if not (row.is_impostor or row.wrong_line)), reverse=True)
+
+    def recall(self, station: Station, row: BootRow) -> StationBoot | None:
+        if row.row in self.by_row:
+            return self.by_row[row.row]
+        past = next(each for each in self._past.of(station.id) if each[0].row == row.row)
+        return self._add_stored((station.link.line, station.id, row.number), past)
+
+    def boot_of_card(self, station: Station, number: int, layout: Layout, *, is_apart: bool) -> StationBoot | None:
+        key = (_CARD_LINE if is_apart else station.link.line, station.id, number)
+        return self._add_stored(key, self._new(key, layout, 0))
+
+    def _add_stored(self, key: BootKey, past: PastBoot) -> StationBoot | None:
         if self._on_line[key[0]] >= MOST_BOOTS_A_LINE:
             return None
-        past = self._past.for_stored_frame(station.id, number, layout) or self._new(
-            key, layout or station.layout, 0, counter
-        )
         row = past[0]
         heard_at = row.heard_steady_s if row.heard_host_boot == self._time.host_boot else None
         return self._add(key, Counter(layout_numbered(row.layout).rate, row.highest, heard_at or -math.inf), past)

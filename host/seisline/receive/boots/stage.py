@@ -90,7 +90,9 @@ class Boots:
         sure_from = boot.counter.first_heard + (_FIRST_ARRIVALS_S if is_alone else _SURE_S + 3)
         misplaced = _EVERYTHING if boot.on_wrong_line else tuple(boot.misplaced)
         identity = boot.row, boot.id, boot.number, boot.layout, boot.node, boot.is_impostor
-        return BootFacts(*identity, misplaced, sure_from if sure_from < math.inf else -math.inf, boot.clock, boot.gnss)
+        return BootFacts(
+            *identity, misplaced, sure_from if sure_from < math.inf else -math.inf, boot.clock, boot.gnss, boot.card
+        )
 
     def ledger_row(self, row: int) -> BootRow:
         return self._register.row_of(self._register.by_row[row])

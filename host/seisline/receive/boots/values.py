@@ -10,6 +10,7 @@ from seisline.frames import Frame
 from seisline.ranges import Range
 from seisline.receive.boots.bodies import Codes
 from seisline.settings.model import Station
+from seisline.store.ledger import TimeMark
 from seisline.timing.gnss_clock import GnssClock
 from seisline.timing.node_clock import NodeClock
 from seisline_fw.wire.layouts import Layout
@@ -28,6 +29,13 @@ class Run:
     live: bool  # or else backfill, or from a card
 
 
+class CardClock(NamedTuple):
+    """The time that a card has brought."""
+
+    gnss: GnssClock
+    hosts: list[TimeMark]  # as a host had told the station
+
+
 class BootFacts(NamedTuple):
     """What is known of a station's boot at this moment. The clocks are there to be read."""
 
@@ -41,6 +49,7 @@ class BootFacts(NamedTuple):
     sure_from: float  # host seconds: by then a second station with its ID would have shown itself
     clock: NodeClock
     gnss: GnssClock
+    card: CardClock | None = None
 
 
 class Identity(NamedTuple):

@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
+from seisline.data.series import Flag
 from seisline.receive.boots.values import Contact
 from seisline.receive.downlink.orders import ORDER_NAMES, Order, encode_rows
 from seisline.receive.filing.timeline import place
 from seisline.receive.receiver import Receiver
 from seisline.recorder.downlinks import Downward
 from seisline.settings.model import Node, Station
-from seisline.utc import DAY, SECOND
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import messages
 from seisline_fw.wire.wrap import COUNTER_MODULUS
@@ -135,7 +135,12 @@ class Dispatcher:
 
     def _keep_time(self, station: Station, talk: _Talk, boot: Contact, now: float) -> None:
         host = self._receiver.reporter.host_clock
-        if now < talk.set_time_at or talk.orders or station.name not in self._keys or not station.calibrations:
+        if (
+            now < talk.set_time_at
+            or talk.orders
+            or station.name not in self._keys
+            or not (station.calibrations or station.card)
+        ):
             return
         if now - boot.last_heard > _SILENT_S or not host.is_plausible():
             return
@@ -144,7 +149,10 @@ class Dispatcher:
             facts = self._receiver.boots.facts(boot.row)
             placement = place(facts, host, boot.counter, boot.counter + 1)
             utc_ns = int(placement.times[0]) if placement else host.at(boot.last_heard)
-            return [boot.counter % COUNTER_MODULUS, round(utc_ns % DAY * facts.layout.rate / SECOND)]
+            day, ticks = divmod(round(utc_ns // 1000 * facts.layout.rate / 1e6), 86_400 * facts.layout.rate)
+            is_sure = placement is not None and Flag.DOUBTFUL_TIME not in placement.flags
+            error_s = placement.errors[0] + 0.5 / facts.layout.rate if placement and is_sure else 0.0
+            return [boot.counter % COUNTER_MODULUS, ticks, day * is_sure, math.ceil(1000 * error_s)]
 
         def finish(result: str) -> None:
             if result != "done":

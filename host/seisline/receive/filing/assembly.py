@@ -40,6 +40,10 @@ def _counts_table(code: Code) -> Counts:
     return np.array([code.counts(each) for each in codes], dtype=np.int32)
 
 
+def counts_of_codes(codes: NDArray[np.integer], code: Code) -> Counts:
+    return _counts_table(code).take(codes) if code.steps > 1 else codes.astype(np.int32)
+
+
 def codes_of(counts: Counts, code: Code) -> Counts:
     """What a station would have sent for them."""
     if code.steps == 1:
@@ -76,7 +80,7 @@ def series_of(boot: BootFacts, network: str, span: list[Run], placement: Placeme
         series = Series(
             _channel_id(network, station, channel.location, channel.code),
             channel.rate,
-            _counts_table(layout.code).take(codes) if layout.code.steps > 1 else codes.astype(np.int32),
+            counts_of_codes(codes, layout.code),
             placement.times[own] + round(channel.skew * SECOND / layout.rate),
             flags[own] | clipped,
             errors[own],

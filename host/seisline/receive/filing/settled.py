@@ -236,7 +236,9 @@ class Settled:
             pending += step.batch.get(name, ()) if name in step.unaccounted else ()
             if place != RAW:  # the number of a boot's row changes if the state is lost
                 paths += self._folder.root.glob(re.sub(r"-\d+/", "-*/", name))
-            elif self._ledger.index.check(name).is_unaccounted or boot.clock.counts_words or boot.misplaced:
+            elif (
+                self._ledger.index.check(name).is_unaccounted or boot.clock.counts_words or boot.misplaced or boot.card
+            ):
                 paths.append(self._folder.root / name)
         last_ns = max(
             ((last.end_ns if (last := last_record(path)) else LATEST_NS) for path in paths if path.exists()),

@@ -1,13 +1,14 @@
 """The UTC of a station's ticks: from GNSS, from arrivals nearby, or between the time marks on either side."""
 
 import math
-from collections.abc import Callable
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from seisline.data.series import UNKNOWN_ERROR_S, Flag
-from seisline.receive.boots.values import BootFacts
+from seisline.receive.boots.values import BootFacts, CardClock
 from seisline.store.ledger import TimeMark
 from seisline.timing.gnss_clock import ROLLOVER_NS
 from seisline.timing.host_clock import EARLIEST_PLAUSIBLE, HostClock, Times
@@ -48,7 +49,23 @@ def place(
     sure = [a for a in sure if a in archived or all(abs(a.counter - b.counter) > 10 * rate for b in archived)] or sure
     before = max((mark for mark in sure if mark.counter <= first), default=None)
     after = min((mark for mark in sure if mark.counter > first), default=None)
-    return _between(before, after, np.arange(first, end), rate)
+    placement = _between(before, after, np.arange(first, end), rate)
+    offers = [placement, *_by_card(boot.card, first, end, rate)] if boot.card else [placement]
+    return min(
+        filter(None, offers), key=lambda each: (bool(each.flags & Flag.DOUBTFUL_TIME), each.errors.max()), default=None
+    )
+
+
+def _by_card(card: CardClock, first: int, end: int, rate: int) -> Iterator[Placement | None]:
+    at = bisect_right(card.hosts, first, key=lambda mark: mark.counter)
+    before, after = card.hosts[at - 1] if at else None, card.hosts[at] if at < len(card.hosts) else None
+    yield _between(before, after, np.arange(first, end), rate)
+    if card.gnss:
+        times, errors = card.gnss.place(np.arange(first, end) / rate)
+        error = errors[len(errors) // 2]
+        yield Placement(
+            times, errors, Flag.CLOCK_LOCKED if error < _LOCKED_S else _doubtful_if(error > DOUBTFUL_S), True
+        )
 
 
 def time_marks(placement: Placement, first: int, rate: int) -> list[TimeMark]:
