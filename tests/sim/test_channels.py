@@ -3,7 +3,7 @@
 import obspy
 import pytest
 
-from networks import direct, noise, run, seisline, share_right
+from networks import direct, noise, run, seisline, share_right, table
 from seisline.errors import InputError
 from seisline.settings.load import parse_network
 from seisline.settings.warnings import warnings_of
@@ -39,7 +39,9 @@ def test_a_station_describes_itself_even_if_the_network_file_is_wrong(tmp_path):
 
 def test_codes_and_locations_reach_the_archive_the_metadata_and_the_commands(tmp_path):
     truth = {"HHZ": noise(60, 20, 0, 100), "HDF": noise(60, 20, 1, 100)}
-    result = run(tmp_path, direct(**MIXED), {f"A.{code}": samples for code, samples in truth.items()}, rate=100)
+    text = direct(**MIXED, latitude=45, longitude=-75, sensitivity=1e9)
+    text += table("[stations.A.epochs]", start="1970-01-01", channel="HDF", sensitivity=5e4)
+    result = run(tmp_path, text, {f"A.{code}": samples for code, samples in truth.items()}, rate=100)
     assert share_right(result.out, truth["HHZ"], "A", "10", "HHZ", rate=100) == 1
     assert share_right(result.out, truth["HDF"], "A", "", "HDF", rate=100) == 1
     assert seisline("inventory", tmp_path / "net.toml", "--out", tmp_path / "x.xml").exit_code == 0

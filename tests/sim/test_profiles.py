@@ -107,7 +107,7 @@ def test_the_daily_pulse_gives_back_the_sensors_figures_on_every_channel(tmp_pat
     result = run(tmp_path, direct(profile=profile, calibration_time="12:01:10"), {"A": noise(120, 1)})
     station = result.network.stations["A"]
     for channel in station.channels:
-        ((_, entry),) = read_history(result.out, ChannelId("XX", "A", "00", channel.code))
+        (entry,) = read_history(result.out, ChannelId("XX", "A", "00", channel.code))
         sensor = station.instrument.at(channel.code, START.ns).sensor
-        found = (entry["natural_frequency_hz"]["value"], entry["damping"]["value"])
+        found = entry.natural_frequency_hz.value, entry.damping.value
         assert found == pytest.approx((sensor.natural_frequency_hz, sensor.damping), rel=0.003)
