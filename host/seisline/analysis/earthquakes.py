@@ -1,17 +1,14 @@
 """From a few minutes of a network's records to the earthquakes in them: pick, associate, look again, locate, size."""
 
-import math
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from seisline.analysis.amplitudes import coda_duration, wood_anderson_nm
-from seisline.analysis.associate import SAME_ONSET_S, Candidate, associate, is_same_earthquake, leeway_s
+from seisline.analysis.associate import SAME_ONSET_S, Candidate, associate, is_same_earthquake
 from seisline.analysis.locate import locate
 from seisline.analysis.magnitude import magnitudes
-from seisline.analysis.paths import Paths
 from seisline.analysis.picks import Reading, Shaking, shakings_of
-from seisline.analysis.travel_times import P, S
+from seisline.analysis.sizes import expected_times, sized
 from seisline.data.event import Earthquake, Pick
 from seisline.data.series import ChannelId, Series
 from seisline.data.sites import Setup, Site
@@ -47,7 +44,7 @@ def find_earthquakes(
         for pick in earthquake.picks:
             taken[pick.id[:2]].append((pick.time_ns, 2 * SAME_ONSET_S))
         for shaking, site in sites.items() if earthquake.origin else ():  # its own records may have ended before these
-            taken[shaking.run.id[:2]] += zip(*_expected(earthquake, site, setup), strict=True)
+            taken[shaking.run.id[:2]] += zip(*expected_times(earthquake, site, setup), strict=True)
 
     def is_free(pick: Pick) -> bool:
         return all(abs(pick.time_ns - time_ns) > within_s * SECOND for time_ns, within_s in taken[pick.id[:2]])
@@ -69,15 +66,7 @@ def find_earthquakes(
         readings = [reading for each in shakings for reading in each.readings if is_free(reading.p)]
         found = _grouped(readings, stations, least_stations)
     found.sort(key=lambda earthquake: earthquake.first_ns)
-    return [_sized(earthquake, found[index + 1 :], shakings, setup) for index, earthquake in enumerate(found)]
-
-
-def _expected(earthquake: Earthquake, site: Site, setup: Setup) -> tuple[list[float], list[float]]:
-    """The times of P and S in ns, and how far from each to look, in seconds."""
-    origin = earthquake.origin
-    assert origin
-    travel_s = Paths([site, site], [P, S], setup).from_origin(origin)[0]
-    return (origin.time_ns + travel_s * SECOND).tolist(), leeway_s(origin, travel_s).tolist()
+    return [sized(earthquake, [*known, *found], shakings, channels, setup) for earthquake in found]
 
 
 def _look_again(earthquake: Earthquake, sites: dict[Shaking, Site], setup: Setup) -> Earthquake:
@@ -85,7 +74,7 @@ def _look_again(earthquake: Earthquake, sites: dict[Shaking, Site], setup: Setup
     associated = {(pick.id[:2], pick.phase): pick for pick in earthquake.picks}
     picks: dict[object, Pick] = {}
     for shaking, site in sites.items():
-        (p_ns, s_ns), (p_leeway_s, s_leeway_s) = _expected(earthquake, site, setup)
+        (p_ns, s_ns), (p_leeway_s, s_leeway_s) = expected_times(earthquake, site, setup)
         station = shaking.run.id[:2]
         p = associated.get((station, "P")) or (shaking.p_near(p_ns, p_leeway_s) if shaking.covers(p_ns) else None)
         s = associated.get((station, "S"))
@@ -118,34 +107,3 @@ def _grouped(readings: list[Reading], triggered: set[tuple[str, str]], least_sta
             picks = [pick for reading in members.values() for pick in (reading.p, reading.s) if pick]
             groups.append(Earthquake(sorted(picks, key=lambda pick: (pick.time_ns, pick.id))))
     return groups
-
-
-def _sized(
-    earthquake: Earthquake, later: Sequence[Earthquake], shakings: Sequence[Shaking], setup: Setup
-) -> Earthquake:
-    """Each P pick gains its station's duration and amplitude."""
-    picks = list(earthquake.picks)
-    for index, pick in enumerate(picks):
-        station = pick.id[:2]
-        shaking = next((each for each in shakings if each.run.id[:2] == station and each.covers(pick.time_ns)), None)
-        if pick.phase != "P" or shaking is None:
-            continue
-        s_ns = max(each.time_ns for each in picks if each.id[:2] == station)
-        if earthquake.origin and (site := setup.site(pick.id, pick.time_ns)):
-            s_ns = max(pick.time_ns, round(_expected(earthquake, site, setup)[0][S]))
-        following = [each.time_ns for other in later for each in other.picks if each.id[:2] == station]
-        end_ns = min([time_ns for time_ns in following if time_ns > pick.time_ns] + [int(shaking.run.times[-1])])
-        duration_s = coda_duration(shaking.vertical, *map(shaking.index, (pick.time_ns, s_ns, end_ns)))
-        # The largest swing comes with S, or far away with Lg, which is slower by up to a half.
-        last_ns = min(end_ns, s_ns + max(5 * SECOND, s_ns - pick.time_ns))
-        amplitude_nm = None
-        if last_ns > s_ns + SECOND:
-            channels = list(shaking.horizontals) or [shaking.run]
-            amplitude_nm = wood_anderson_nm(channels, pick.time_ns, last_ns, setup.responses)
-        picks[index] = replace(pick, duration_s=duration_s, amplitude_nm=amplitude_nm)
-    # Where most codas outlast the records, those that are left are the shortest, and would make it seem small.
-    durations = [pick.duration_s for pick in picks if pick.duration_s]
-    is_fair = not earthquake.origin or 2 * durations.count(math.inf) <= len(durations)
-    picks = [pick if is_fair and pick.duration_s != math.inf else replace(pick, duration_s=None) for pick in picks]
-    sizes = magnitudes(picks, earthquake.origin, setup) if earthquake.origin else []
-    return replace(earthquake, picks=picks, magnitudes=sizes)
