@@ -5,6 +5,7 @@ from typing import Any
 
 from seisline.data.miniseed import Record
 from seisline.data.series import Block, ChannelId, Series
+from seisline.data.shaking import Extremes
 from seisline.data.status import Status
 from seisline.faults import Fault
 from seisline.settings.model import Network
@@ -64,6 +65,9 @@ class Listener:
 
     def on_neighbour_block(self, block: Block) -> None:
         """Of a station that is not ours. After a break it may come twice."""
+
+    def on_extremes(self, extremes: Extremes) -> None:
+        """From a station whose samples are behind."""
 
     def on_telemetry(self, telemetry: Telemetry) -> None:
         pass

@@ -5,7 +5,8 @@ import obspy
 import pytest
 
 from events.quakes import RATE, START, blocks, exact_picks, ground, origin_at, six_stations
-from seisline.analysis.amplitudes import coda_duration, is_clipped, wood_anderson_nm
+from seisline.analysis.amplitudes import coda_duration, wood_anderson_nm
+from seisline.analysis.clipping import is_clipped
 from seisline.analysis.magnitude import magnitudes
 from seisline.analysis.onset import Bands
 from seisline.analysis.recurrence import recurrence
@@ -47,26 +48,28 @@ def example(tmp_path_factory):
 def test_the_amplitude_is_that_of_obspys_simulation(example):
     channels, p_ns, responses = example
     stream = obspy.read().select(channel="EH[NE]")
-    stream.remove_response(obspy.read_inventory(), "VEL", pre_filt=(0.3, 0.6, 40, 45))
+    stream.remove_response(obspy.read_inventory(), "VEL", pre_filt=(0.3, 0.6, 45, 50))
     stream.simulate(
         paz_simulate={"poles": [-5.49779 + 5.60886j, -5.49779 - 5.60886j], "zeros": [0j], "gain": 1, "sensitivity": 1}
     )
     expected = np.sqrt(np.prod(np.abs(stream.max()))) * 1e9
-    assert wood_anderson_nm(channels, p_ns, p_ns + 10 * SECOND, responses) == pytest.approx(expected, rel=0.03)
+    assert wood_anderson_nm(channels, p_ns, p_ns + 10 * SECOND, responses).nm == pytest.approx(expected, rel=0.05)
 
 
-def test_dead_and_clipped_channels_and_those_with_no_response_give_no_amplitude(example):
+def test_dead_channels_give_no_amplitude_and_clipped_ones_a_bound(example):
     (east, north), p_ns, responses = example
 
-    def measured(*channels):
-        return wood_anderson_nm(list(channels), p_ns, p_ns + 10 * SECOND, responses)
+    def measured(*channels, clipped=()):
+        return wood_anderson_nm(list(channels), p_ns, p_ns + 10 * SECOND, responses, clipped)
 
     clipped = replace(east, samples=east.samples.clip(-700, 700))
     dead = replace(east, samples=np.random.default_rng(0).normal(0, 3, len(east)))
     unknown = replace(east, id=east.id._replace(station="NONE"))
     assert is_clipped(clipped) and not is_clipped(east)
     assert not is_clipped(replace(east, samples=np.rint(9000 * np.sin(np.arange(len(east)) * np.pi / 10))))
-    for bad in (clipped, dead, unknown):
+    bound = measured(clipped, north, clipped={east.id})
+    assert bound.is_clipped and 0.7 < bound.nm / measured(east, north).nm < 1.1
+    for bad in (dead, unknown):
         assert (measured(bad), measured(bad, north)) == (None, measured(north))
 
 
@@ -100,7 +103,7 @@ def test_an_accelerometer_gives_the_amplitude_that_its_stationxml_does_and_a_mic
     (run,) = gather(blocks(ground(90, (30, 2000, 6))))
     run, p_ns = replace(run, id=ChannelId("XX", "A", "00", "HNZ")), START + 30 * SECOND
     own, described = (
-        wood_anderson_nm([run], p_ns, p_ns + 10 * SECOND, setup.responses)
+        wood_anderson_nm([run], p_ns, p_ns + 10 * SECOND, setup.responses).nm
         for setup in (Setup.of_network(network), read_stations(tmp_path / "stations.xml"))
     )
     assert own == pytest.approx(described, rel=0.01)

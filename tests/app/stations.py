@@ -58,6 +58,8 @@ class LiveStation(threading.Thread):
         self.firmware = make_outstation(
             board_config(network, node, key), self.converter, Start(5, 77, 1, now_us()), None
         )
+        self.rate, self.bytes_a_second = node.layout.rate, node.link.baud / 10
+        self.ground = lambda tick: tick % SPAN - SPAN // 2
         self.taken = 0
         self.stopped = threading.Event()
         self._on_the_wire = []
@@ -82,8 +84,8 @@ class LiveStation(threading.Thread):
     def run(self):
         start_ns = time.monotonic_ns()
         while not self.stopped.wait(0.004):
-            while (due_ns := start_ns + self.taken * 10**9 // 60) <= time.monotonic_ns():
-                self.converter.value = self.taken % SPAN - SPAN // 2
+            while (due_ns := start_ns + self.taken * 10**9 // self.rate) <= time.monotonic_ns():
+                self.converter.value = self.ground(self.taken)
                 self.firmware.sampler.interrupt(due_ns // 1000 & TICKS_MASK)
                 self.taken += 1
                 if isinstance(self.converter, SimulatedFrontEnd):
@@ -96,7 +98,7 @@ class LiveStation(threading.Thread):
         self.firmware.poll(now_us())
         if count := self.firmware.transmit(now_us()):
             start = max([time.monotonic(), *(end for end, _ in self._on_the_wire)])
-            self._on_the_wire.append((start + count / 960, self.firmware.out[:count]))
+            self._on_the_wire.append((start + count / self.bytes_a_second, self.firmware.out[:count]))
         data = self._on_the_wire.pop(0)[1] if self._on_the_wire and self._on_the_wire[0][0] <= time.monotonic() else b""
         with self._lock:
             try:

@@ -25,6 +25,7 @@ NAMES = (
     "growth",
     "events",
     "locating",
+    "shaking",
     "calibration",
     "beam",
 )

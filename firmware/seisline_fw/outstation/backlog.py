@@ -1,6 +1,7 @@
 """An elastic station that has fallen behind its line. It sends its stored frames, in order, until it has caught up."""
 
 from seisline_fw.outstation.backfill import Backfill
+from seisline_fw.outstation.extremes import Extremes
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire.messages import BACKLOG_FIELDS, Row
 from seisline_fw.wire.reports import Timer
@@ -26,10 +27,15 @@ class Backlog:
         self._most_ticks = min(_BEHIND_S * layout.rate, live.ring.mask // 3) + layout.full_ticks
         self._next = 0  # the counter of the first tick not yet sent
         self._row = Row()
+        self.extremes = Extremes(live.ring)
 
     def poll(self, now_us: int) -> None:
         """Call it after the store has taken what is waiting."""
         live = self._live
+        if self.behind or live.pending() > self._layout.rate + self._layout.full_ticks:
+            self.extremes.poll()
+        elif live.pending() <= self._layout.rate:
+            self.extremes.rest()
         if not self.behind:
             if live.pending() <= self._most_ticks:
                 return
@@ -79,5 +85,6 @@ class Backlog:
 
     def write(self, frame: bytearray, now_us: int) -> int:
         self.report.set(now_us, REPORT_S)
-        self._row.values[0] = self._next
-        return self._row.write(BACKLOG_FIELDS, frame, wire.BODY)
+        ring = self._live.ring
+        self._row.values[0] = self._next if self.behind else ring.counters[self._live.position & ring.mask]
+        return self.extremes.write(frame, self._row.write(BACKLOG_FIELDS, frame, wire.BODY))

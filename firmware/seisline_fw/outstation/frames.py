@@ -102,7 +102,7 @@ class FramesOutstation(Outstation):
             backlog.poll(now_us)
             self._housekeeping.is_behind = backlog.behind
         if self._sender.ready(now_us) and self._allowance.covers(0, now_us):
-            if backlog and backlog.behind:
+            if backlog and (backlog.behind or backlog.extremes.is_news):
                 self._catch_up(backlog, now_us)
             else:
                 self._choose(now_us)
@@ -210,7 +210,7 @@ class FramesOutstation(Outstation):
 
     def _catch_up(self, backlog: "Backlog", now_us: int) -> None:
         repair = self._repair
-        if backlog.report.is_due(now_us):
+        if backlog.extremes.is_news or backlog.report.is_due(now_us):
             if self._sender.idle_us(now_us) >= self._guard_us:
                 ring = self.sampler.ring
                 slot = ring.latest()

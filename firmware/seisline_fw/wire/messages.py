@@ -19,6 +19,10 @@ SIGHTING_FIELDS = (1, 3, 4, -3)  # repeated: input, node << 12 | boot, counter, 
 PARITY_FIELDS = (1, 2, 1)  # frames, ticks, XOR of their flags; then the XOR of their bodies
 REPAIR_FIELDS = (2, 1, 1, 1)  # the stream's end, rows, the first byte's multiplier and column; then the repair bytes
 BACKLOG_FIELDS = (4, 4)  # the first counter not yet sent, and the ticks that have overflowed since start-up
+# After those, of each fast channel's last second: a shift, with the flags; then in counts >> shift the lowest and
+# the highest sample, and the largest and the mean step from one sample to the next.
+EXTREMES_FIELDS = (1, -2, -2, 2, 2)
+EXTREMES_SHIFT, EXTREMES_CLIPPED, EXTREMES_COIL = 0x1F, 0x40, 0x80
 FIX_FIELDS = (4, 2, 3, -2, -3)  # counter, day since 1970, second of the day, that tick's lateness in us, drift in ppb
 # Only on a card. As a fix, with day 0 for none. Then its error in ms, 0 for GNSS, and the wraps of the frame's counter.
 CARD_TIME_FIELDS = FIX_FIELDS + (2, 2)

@@ -1,13 +1,17 @@
 """What magnitudes are made from: a station's coda duration, and its Wood-Anderson amplitude."""
 
 import math
+from collections.abc import Container
+from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
+from seisline.analysis.clipping import first_flip
 from seisline.analysis.filters import Floats
+from seisline.analysis.ground_motion import spectrum_of, to_velocity, wood_anderson
 from seisline.analysis.onset import SETTLE_S, Bands
-from seisline.data.series import Flag, Series
+from seisline.data.series import ChannelId, Series
 from seisline.data.sites import Responses
 from seisline.utc import SECOND
 
@@ -15,8 +19,8 @@ CODA_END = 2.0  # times the noise
 CODA_WINDOW_S = 2.0
 LEAST_SIGNAL = 3.0  # times the noise. A channel that shows less is dead, or too far away.
 MOST_EXTENSION = 2.0  # of a coda that is cut short
-WOOD_ANDERSON_S, WOOD_ANDERSON_DAMPING = 0.8, 0.7
 _NOISE_S = 5.0
+_OUTLASTS = 20.0  # times the level of an earlier coda
 _WEAK_COMPONENT = 0.1  # of the other horizontal: no more than crosstalk
 
 
@@ -38,6 +42,10 @@ def coda_duration(bands: Bands, p: int, s: int, end: int) -> float | None:
     peak = max(int(levels[: 2 * (s - p) + bands.count(5)].argmax()), s - p)
     if levels[: peak + 1].max() < LEAST_SIGNAL * noise:
         return None
+    # In another's coda, it would be timed by that one's end. Or, if the record begins there, by its level.
+    before = float(_short_period(bands, max(p - bands.count(_NOISE_S), 0), p))
+    if before > CODA_END * noise and levels[: peak + 1].max() < _OUTLASTS * before:
+        return None
     seconds = (at - p + width / 2) / bands.rate
     quiet = np.flatnonzero(levels[peak:] < CODA_END * noise)
     if len(quiet):
@@ -57,52 +65,42 @@ def _short_period(bands: Bands, first: np.ndarray | int, end: np.ndarray | int) 
     return np.asarray(np.sqrt(bands.means(first, end)[:-1][:3].sum(axis=0)))
 
 
-def wood_anderson_nm(channels: list[Series], p_ns: int, end_ns: int, responses: Responses) -> float | None:
-    """The geometric mean of the sound channels' greatest swings from zero, on a seismograph of gain 1."""
+class Amplitude(NamedTuple):
+    nm: float
+    is_clipped: bool  # so it is a lower bound
+
+
+def wood_anderson_nm(
+    channels: list[Series], p_ns: int, end_ns: int, responses: Responses, clipped: Container[ChannelId] = ()
+) -> Amplitude | None:
+    """The geometric mean of one sensor's greatest swings from zero, on a seismograph of gain 1."""
     peaks = []
     for channel in channels:
         runs = channel.between(p_ns - 15 * SECOND, end_ns + 5 * SECOND).runs()
         run = next((run for run in runs if run.times[0] < p_ns - 2 * SECOND and run.times[-1] >= end_ns), None)
-        if run is None or is_clipped(run) or (drawn := wood_anderson(run, responses)) is None:
-            continue
-        first, end = run.times.searchsorted((p_ns, end_ns))
-        peak, noise = np.abs(drawn[first:end]).max(initial=0), drawn[first // 4 : first].std()
-        if peak > 2 * LEAST_SIGNAL * noise:  # the peaks of noise are twice its RMS
-            peaks.append(peak * 1e9)
-    sound = [peak for peak in peaks if peak > _WEAK_COMPONENT * max(peaks)]
-    return float(np.exp(np.mean(np.log(sound)))) if sound else None
-
-
-def wood_anderson(run: Series, responses: Responses) -> Floats | None:
-    """In metres. None if the channel's response is not known, or it records pressure."""
-    if run.id.channel[1:2] == "D":
+        if run and (peak := _swing(run, p_ns, end_ns, responses, is_clipped=run.id in clipped)):
+            peaks.append((peak * 1e9, channel.id in clipped))
+    sound = [each for each in peaks if each[0] > _WEAK_COMPONENT * max(peaks)[0]]
+    if not sound:
         return None
-    size = fft.next_fast_len(2 * len(run), real=True)
-    hz = fft.rfftfreq(size, 1 / run.rate)
-    known_hz = np.union1d(np.geomspace(0.1, hz[-1], 80), np.linspace(0.1, hz[-1], 80))
-    known = responses(run.id, int(run.times[0]), known_hz)
-    if known is None or not np.isfinite(known).all() or not known.any():
+    return Amplitude(float(np.exp(np.mean([np.log(peak) for peak, _ in sound]))), any(each[1] for each in sound))
+
+
+def _swing(run: Series, p_ns: int, end_ns: int, responses: Responses, *, is_clipped: bool) -> float | None:
+    """In metres."""
+    samples = run.samples.astype(float)
+    samples = samples[: first_flip(samples)] if is_clipped else samples
+    first, end = run.times.searchsorted((p_ns, end_ns))
+    if len(samples) <= first:
         return None
-    gain, phase = (np.interp(hz, known_hz, part) for part in (np.abs(known), np.unwrap(np.angle(known))))
-    s, natural = 2j * np.pi * hz, 2 * np.pi / WOOD_ANDERSON_S
-    pendulum = s / (s**2 + 2 * WOOD_ANDERSON_DAMPING * natural * s + natural**2)  # metres for each m/s
-    # Microseisms lie below this band, and above it the channel's filter leaves too little to restore.
-    band = np.interp(hz, (0.3, 0.6, 0.4 * run.rate, 0.45 * run.rate), (0, 1, 1, 0))
-    restore = band * np.exp(-1j * phase) / np.maximum(gain, gain.max() / 300)
-    samples = signal.detrend(run.samples.astype(float)) * signal.windows.tukey(
-        len(run), min(1, 2 * run.rate / len(run))
-    )
-    return np.asarray(fft.irfft(fft.rfft(samples, size) * pendulum * restore, size)[: len(run)])
-
-
-def is_clipped(run: Series) -> bool:
-    """By its flag, or else by samples that pile up at an extreme, as those of a free swing do not."""
-    if (run.flags & int(Flag.CLIPPED)).any():
-        return True
-    centred = run.samples - np.median(run.samples)
-    for side in (centred, -centred):
-        at_limit = np.count_nonzero(side >= 0.995 * side.max())
-        is_large = side.max() > 0.5 * np.abs(centred).max() and (side.max() > 200 or run.samples.dtype.kind == "f")
-        if is_large and at_limit >= 3 and at_limit > np.count_nonzero(side >= 0.8 * side.max()) / 2:
-            return True
-    return False
+    counts, hz, size = spectrum_of(samples, run.rate, 20)
+    if (factors := to_velocity(run.id, int(run.times[0]), run.rate, hz, responses, is_clipped=is_clipped)) is None:
+        return None
+    pendulum = wood_anderson(hz)
+    # The standard has no filter. But where microseisms show, the earthquake is too small to have such long waves.
+    for corner_hz, least in ((0.05, 10 * LEAST_SIGNAL), (0.6, 2 * LEAST_SIGNAL)):  # noise peaks at twice its RMS
+        drawn = fft.irfft(counts * factors * pendulum * np.interp(hz, (corner_hz / 2, corner_hz), (0, 1)), size)
+        peak, noise = np.abs(drawn[first : min(end, len(samples))]).max(initial=0), drawn[first // 4 : first].std()
+        if peak > least * noise or is_clipped:
+            return float(peak)
+    return None

@@ -21,7 +21,11 @@ LEAST_SIZE_OF_ANOTHER = 5.0  # over the noise, for a further earthquake that can
 def solved(earthquake: Earthquake, setup: Setup, depth_km: float | None = None) -> Earthquake:
     """Located and sized from its picks. `depth_km` fixes the depth."""
     origin = locate(earthquake.picks, setup, depth_km)
-    return replace(earthquake, origin=origin, magnitudes=magnitudes(earthquake.picks, origin, setup) if origin else [])
+    return replace(
+        earthquake,
+        origin=origin,
+        magnitudes=magnitudes(earthquake.picks, origin, setup, earthquake.shaking) if origin else [],
+    )
 
 
 def find_earthquakes(

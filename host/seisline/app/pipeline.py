@@ -21,11 +21,13 @@ from seisline.receive.receiver import Receiver, Schedule
 from seisline.recorder.wiring import ClosedPorts
 from seisline.settings.model import Network
 from seisline.settings.neighbours import copy_name
+from seisline.shaking_watch import ShakingWatch
 from seisline.store.journal import Journal
 from seisline.store.locks import lock_folder
 from seisline.store.state import write_note
 from seisline.stream import LOST_FROM_DISK, SILENCE, Listener, Notice
 from seisline.timing.host_clock import HostClock
+from seisline.utc import format_time
 
 log = logging.getLogger("seisline")
 
@@ -53,7 +55,9 @@ class Pipeline:
         network = self.boards.applied(network)
         self._monitor = HealthMonitor(network, out, background=schedule.unattended)
         events = self._events = EventDetector(network, out, background=schedule.unattended)
+        self._shaking = ShakingWatch(network)
         listeners = {"log": _Log(), "journal": Journal(out), "health": self._monitor, "events": events, **(more or {})}
+        listeners |= {"shaking": self._shaking} if schedule.unattended else {}
         self.receiver = Receiver(network, out, schedule, listeners, host_clock)
         self._alarms = self._monitor.standing()  # or a slow first assessment would seem to clear them
         self._failing_since: dict[str, str] = {}
@@ -79,7 +83,10 @@ class Pipeline:
         status = self.receiver.status(closed_ports)
         status.faults += stale_boards(self.boards, self.receiver.network)
         status = replace(status, faults=status.faults + (faults or []), neighbours=neighbours or {})
-        status = self.with_alarms(replace(status, triggered=self._events.triggered))
+        began_ns, shaken = self._shaking.latest
+        felt = [each.to_json() | {"station": each.station} for each in shaken if each.may_be_felt]
+        shaking = {"time": format_time(began_ns), "stations": felt} if felt else None
+        status = self.with_alarms(replace(status, triggered=self._events.triggered, shaking=shaking))
         self.receiver.consumers.tell(methodcaller("publish", status))
         self.receiver.consumers.send()
         return status

@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, SerializerFunction
 
 from seisline.data.origin import Magnitude, Origin
 from seisline.data.series import ChannelId
+from seisline.data.shaking import Peaks
 from seisline.data.stored import Document as Document
 from seisline.data.stored import Stored, Time, digits, places
 from seisline.declared import OR_NONE
@@ -56,6 +57,7 @@ class Pick(Stored):
     weight_code: Annotated[int | None, Field(exclude=True)] = None
     amplitude_nm: Annotated[_Size | None, _Positive, digits(4)] = None  # the station's, on a Wood-Anderson of gain 1
     manual: _True = False
+    clipped: _True = False  # so its amplitude is a lower bound
 
     @property
     def uncertainty_s(self) -> float:
@@ -103,6 +105,7 @@ class Earthquake(Stored):
     type: Annotated[str | None, BeforeValidator(lambda kind: kind if kind in EVENT_TYPES else None)] = None
     label: str = ""  # its name in the file that it came from
     reviewed: _True = False
+    shaking: Annotated[list[Peaks], OR_NONE] = field(default_factory=list)
 
     @property
     def first_ns(self) -> int:
@@ -184,7 +187,7 @@ def revised(current: Document, base: Document, automatic: Document) -> Document:
         return {key: value for key, value in current.items() if key not in before or value != before[key]}
 
     if current.get("reviewed") is True:  # its picks, origin and magnitudes belong together
-        base = {key: value for key, value in base.items() if key not in Earthquake([]).to_json()}
+        base = {key: value for key, value in base.items() if key == "shaking" or key not in Earthquake([]).to_json()}
         return automatic | edits_to(base)
     added = [pick for pick in current["picks"] if pick not in base["picks"]]
     removed = [pick for pick in base["picks"] if pick not in current["picks"]]

@@ -68,3 +68,7 @@ class Magnitude(Stored):
         BeforeValidator(lambda stations: list(stations.items()) if isinstance(stations, dict) else stations),
         PlainSerializer(lambda stations: {channel: round(value, 2) for channel, value in stations}),
     ] = ()
+    at_least: bool = False  # clipping holds it down
+
+    def __str__(self) -> str:
+        return f"{self.type} {'at least ' * self.at_least}{self.value:.1f}"

@@ -17,6 +17,7 @@ from seisline.typed_files import parse_xml
 
 QUAKEML_TYPES = {"earthquake": "earthquake", "blast": "explosion", "noise": "not existing"}
 _NAMESPACE = "smi:local/seisline"  # of a pick's weight code, for which QuakeML has no element
+_AT_LEAST = "At least this: sensors clipped"
 
 
 def quakeml(earthquakes: Mapping[str, Earthquake], note: str = "") -> bytes:
@@ -74,6 +75,9 @@ def _event(model: Any, name: str, earthquake: Earthquake, note: str) -> Any:
         if pick.amplitude_nm is not None:
             measured["ML"] = {"resource_id": f"{root}/amplitude/{number}", "type": "IAML", "category": "point"}
             measured["ML"] |= {"generic_amplitude": float(f"{pick.amplitude_nm * 1e-9:.4g}"), "unit": "m"}
+            measured["ML"] |= {
+                "comments": [model.Comment(resource_id=f"{root}/clipped/{number}", text=_AT_LEAST)] * pick.clipped
+            }
         for kind, values in measured.items():
             event.amplitudes.append(model.Amplitude(pick_id=pick_id, magnitude_hint=kind, **values, **shared))
             amplitudes[kind, str(pick.id)] = values["resource_id"]
@@ -85,6 +89,8 @@ def _event(model: Any, name: str, earthquake: Earthquake, note: str) -> Any:
         total = model.Magnitude(resource_id=f"{root}/magnitude/{number}", mag=round(magnitude.value, 2), **shared)
         total.magnitude_type, total.station_count = _printable(magnitude.type), len(magnitude.stations) or None
         total.mag_errors.uncertainty = magnitude.spread and round(magnitude.spread, 2)
+        if magnitude.at_least:
+            total.comments.append(model.Comment(resource_id=f"{total.resource_id}/at-least", text=_AT_LEAST))
         for index, (channel, value) in enumerate(magnitude.stations, 1):
             own = model.StationMagnitude(resource_id=f"{total.resource_id}/{index}", mag=round(value, 2), **shared)
             own.station_magnitude_type = total.magnitude_type
@@ -202,7 +208,7 @@ def _read_event(path: Path, event: Any) -> Earthquake:
     for amplitude in event.amplitudes:
         _attach(amplitude, picks)
     magnitudes = [
-        Magnitude(each.magnitude_type or "M", float(each.mag))
+        Magnitude(each.magnitude_type or "M", float(each.mag), at_least=_is_bound(each))
         for each in _preferred(event.magnitudes, event.preferred_magnitude_id)
         if each.mag is not None
     ]
@@ -211,6 +217,10 @@ def _read_event(path: Path, event: Any) -> Earthquake:
     label = next((each.text for each in event.event_descriptions if each.type == "earthquake name"), "")
     origin = next(filter(None, map(_read_origin, origins)), None)
     return Earthquake(list(picks.values()), origin, magnitudes, kind if kind in QUAKEML_TYPES else None, label or "")
+
+
+def _is_bound(element: Any) -> bool:
+    return any(comment.text == _AT_LEAST for comment in element.comments)
 
 
 def _attach(amplitude: Any, picks: dict[str, Pick]) -> None:
@@ -223,7 +233,7 @@ def _attach(amplitude: Any, picks: dict[str, Pick]) -> None:
         if amplitude.type == "END" or amplitude.category == "duration":
             picks[name] = replace(picks[name], duration_s=float(value))
         elif amplitude.type == "IAML" and amplitude.unit == "m":
-            picks[name] = replace(picks[name], amplitude_nm=value * 1e9)
+            picks[name] = replace(picks[name], amplitude_nm=value * 1e9, clipped=_is_bound(amplitude))
 
 
 def _read_origin(origin: Any) -> Origin | None:

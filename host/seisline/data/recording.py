@@ -118,7 +118,7 @@ class Recording:
         return runs[0]
 
     def ground_motion(self, also: Container[ChannelId] = ()) -> list[ChannelId]:
-        """The seismometers' channels. Accelerometers and geophones count at a station that has no seismometer."""
+        """The seismometers' channels. Others count at a station that has no seismometer, or if they are in `also`."""
         reasons = {channel: self._why_not_ground_motion(channel, channel in also) for channel in self.rates}
         for reason in sorted(set(reasons.values()) - {""}):
             names = [str(channel) for channel in reasons if reasons[channel] == reason]

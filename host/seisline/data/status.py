@@ -122,6 +122,7 @@ class Status:
     faults: list[Fault] = field(default_factory=list)
     alarms: list[Alarm] = field(default_factory=list)
     triggered: Triggered | None = None
+    shaking: dict[str, Any] | None = None  # of the last ten minutes: its `time`, and the peaks of its `stations`
     neighbours: dict[str, NeighbourStatus] = field(default_factory=dict)
 
     def to_json(self) -> dict[str, Any]:

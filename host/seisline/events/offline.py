@@ -34,7 +34,8 @@ def detect(
     progress: Callable[[float, float], None],
 ) -> dict[str, Any]:
     """Saves the events, and returns the report that `detect --json` prints."""
-    rates = {channel: recording.rates[channel] for channel in sorted(recording.ground_motion())}
+    strong = {each for each, rate in recording.rates.items() if each.channel[1:2] in ("N", "G", "L") and rate >= 10}
+    rates = {channel: recording.rates[channel] for channel in sorted(recording.ground_motion(strong))}
     detection = settings.detection if settings else Detection()
     if isinstance(settings, Network):
         triggering = _network_triggers(rates, settings)

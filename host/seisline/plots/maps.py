@@ -14,6 +14,7 @@ from seisline.analysis.geodesy import Plane
 from seisline.data.event import Earthquake
 from seisline.data.geojson import Backdrop
 from seisline.data.origin import KM_A_DEGREE, Origin
+from seisline.data.shaking import by_station
 from seisline.data.sites import Site
 from seisline.plots.style import BLUE, FAINT, INK, RED, rendered, tidy
 
@@ -62,7 +63,12 @@ def draw_map(earthquakes: Sequence[Earthquake], sites: Sequence[Site], backdrop:
         limit((values.min() + values.max()) / 2 - reach, (values.min() + values.max()) / 2 + reach)
     axes.set_aspect(1 / squeeze)
 
-    names = [(site_x[at], site_y[at], site.station) for at, site in enumerate(sites[:_MOST_NAMED])]
+    shaken = by_station(earthquakes[0].shaking) if len(earthquakes) == 1 else []
+    notes = {each.station: f" {'≥' * each.clipped}{each.intensity}" for each in shaken if each.may_be_felt}
+    names = [
+        (site_x[at], site_y[at], site.station + notes.get(site.station, ""))
+        for at, site in enumerate(sites[:_MOST_NAMED])
+    ]
     for (longitude, latitude), name in backdrop.places[:200]:
         axes.plot(unwrapped(longitude), latitude, ".", color=FAINT, markersize=4)
         names.append((float(unwrapped(longitude)), latitude, name))

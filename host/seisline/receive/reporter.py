@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from seisline.data.series import EARLIEST_NS
+from seisline.data.shaking import Extremes
 from seisline.faults import Fault, Kind
 from seisline.receive.guard import Consumers
 from seisline.stream import Notice, Telemetry
@@ -49,6 +50,10 @@ class Reporter:
         if self._is_news:
             telemetry = Telemetry(node, self.host_clock.at(self.now), values)
             self._consumers.tell(lambda listener: listener.on_telemetry(telemetry))
+
+    def extremes(self, extremes: Extremes) -> None:
+        if self._is_news:
+            self._consumers.tell(lambda listener: listener.on_extremes(extremes))
 
     def fault(self, node: str, kind: Kind | str, message: str) -> bool:
         """It holds for two minutes from its last mention. One that is new is also a notice, and returns True."""

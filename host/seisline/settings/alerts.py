@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from seisline.declared import REQUIRED, Flag, Names, between
+from seisline.intensity import intensity_of
 from seisline.settings.table import Table
 
 MOST_RECIPIENTS = 32
@@ -18,7 +19,21 @@ class Recipient:
     kinds: Names = ()  # of alarm; none stands for all
     cleared: Flag = True
     magnitude: Annotated[float | None, between(-3, 10)] = None
+    pga_m_s2: Annotated[float | None, between(1e-5, 50)] = None
+    pgv_m_s: Annotated[float | None, between(1e-7, 10)] = None
+    intensity: Annotated[float | None, between(2, 10)] = None
+    stations: Names = ()  # whose shaking counts; none stands for all
+    least_stations: Annotated[int, between(1, 1000)] = 1
     gather_s: Annotated[float, between(0, 86_400)] = 30.0
+
+    @property
+    def wants_shaking(self) -> bool:
+        return any((self.pga_m_s2, self.pgv_m_s, self.intensity))
+
+    def is_reached_by(self, pga_m_s2: float, pgv_m_s: float) -> bool:
+        values = pga_m_s2, pgv_m_s, round(intensity_of(pga_m_s2, pgv_m_s), 1)
+        levels = self.pga_m_s2, self.pgv_m_s, self.intensity
+        return any(level and value >= level for value, level in zip(values, levels, strict=True))
 
     def wants(self, kind: str) -> bool:
         return self.alarms and (kind in self.kinds or not self.kinds)
@@ -41,6 +56,12 @@ def _recipient(name: str, table: Table) -> Recipient:
     recipient = table.read_all(Recipient(name.lower()))
     if not recipient.url_file:
         table.refuse("url_file", "it is empty")
-    if not recipient.alarms and recipient.magnitude is None:
-        table.refuse("alarms", "with no alarms and no magnitude, nothing would be sent", given=("magnitude",))
+    if not recipient.alarms and recipient.magnitude is None and not recipient.wants_shaking:
+        cause = "with no alarms and no magnitude or level of shaking, nothing would be sent"
+        table.refuse("alarms", cause, given=("magnitude", "pga_m_s2", "pgv_m_s", "intensity"))
+    if recipient.stations and recipient.least_stations > len(recipient.stations):
+        table.refuse("least_stations", "it is more than `stations` names")
+    if not recipient.wants_shaking and (recipient.stations or recipient.least_stations > 1):
+        key = "stations" if recipient.stations else "least_stations"
+        table.refuse(key, "it needs pga_m_s2, pgv_m_s or intensity", given=("pga_m_s2", "pgv_m_s", "intensity"))
     return recipient

@@ -5,6 +5,8 @@ import time
 from collections import defaultdict
 from collections.abc import Collection, Container, Mapping
 
+import numpy as np
+
 from seisline.errors import few
 from seisline.settings.budget import AMPLE_USUAL_LOAD, usable, usual_load
 from seisline.settings.channels import bands_for
@@ -14,6 +16,7 @@ from seisline.settings.mounting import orientation
 from seisline.utc import format_time
 
 _BROADBAND_HZ = 0.1
+_USUAL_HZ = 5  # of strong shaking
 
 
 def warnings_of(network: Network, archived: Container[tuple[str, str]] = ()) -> list[str]:
@@ -56,7 +59,31 @@ def warnings_of(network: Network, archived: Container[tuple[str, str]] = ()) -> 
         for code, advice in _band_advice(station).items():
             if (name, code) not in archived:
                 lists.setdefault(advice, []).append(f"{name}.{code}")
+    for recipient in (each for each in network.alerts if each.wants_shaking):
+        place, names = f"[alerts.{recipient.name}]", {name.lower(): name for name in network.stations}
+        lists[f"named in {place}, but not a station"] = [
+            each.upper() for each in recipient.stations if each not in names
+        ]
+        for name in (name for key, name in names.items() if key in recipient.stations or not recipient.stations):
+            if not (limits := _measurable(network.stations[name])):
+                lists.setdefault(f"no sensitivity, so its shaking is never sent to {place}", []).append(name)
+            elif not recipient.is_reached_by(*limits):
+                cause = f"its sensors clip at {limits[1]:.2g} m/s, or {limits[0]:.2g} m/s2 at {_USUAL_HZ} Hz"
+                lists.setdefault(f"{cause}, below the level of {place}; so any clipping is sent", []).append(name)
     return _told(lists) + metadata_warnings(network)
+
+
+def _measurable(station: Station) -> tuple[float, float] | None:
+    """The most PGA and PGV."""
+    code, instrument, now_ns = station.layout.code, station.instrument, time.time_ns()
+    known = (each.code for each in station.channels if each.code[1] != "D" and each.rate >= 10)
+    gains = [
+        abs(instrument.response(each, now_ns, np.array([_USUAL_HZ]))[0])
+        for each in known
+        if instrument.at(each, now_ns).has_sensitivity
+    ]
+    pgv = code.counts(code.clipped_high) / min(gains) if gains else 0.0
+    return (2 * math.pi * _USUAL_HZ * pgv, pgv) if pgv else None
 
 
 def sensitivity_warnings(network: Network) -> list[str]:

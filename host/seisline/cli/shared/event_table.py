@@ -6,6 +6,7 @@ import click
 
 from seisline.cli.shared.output import print_table
 from seisline.data.event import Document, Earthquake, read_earthquake
+from seisline.data.shaking import by_station
 from seisline.errors import few
 from seisline.utc import format_time
 
@@ -31,6 +32,9 @@ def print_events(documents: Sequence[Document]) -> None:
     if any(document.get("origin") and document["origin"].get("depth_fixed") for document in documents):
         click.echo("* The depth is fixed.")
     for document in documents:
+        stations = by_station(read_earthquake(document, document["id"]).shaking)
+        if any(each.may_be_felt for each in stations):
+            click.echo(f"Most shaken in {document['id']}: {stations[0]}")
         if doubts := (document.get("origin") or {}).get("doubts"):
             click.echo(f"Poor: {document.get('label') or document['id']}: {'; '.join(doubts)}")
 
@@ -50,7 +54,7 @@ def _row(document: Document, earthquake: Earthquake) -> list[object]:
         f"{origin.latitude:.4f}",
         f"{origin.longitude:.4f}",
         f"{origin.depth_km:.1f}{'*' if origin.depth_fixed else ' '}",
-        size and f"{size.type} {size.value:.1f}",
+        size and str(size),
         f"{origin.rms_s or 0:.2f}",
         round(origin.gap_deg or 0),
         origin.quality,

@@ -10,6 +10,7 @@ from seisline.data.event import Earthquake
 from seisline.data.geojson import Backdrop
 from seisline.data.hypo71 import SUMMARY_HEADING, summary_line
 from seisline.data.quakeml import quakeml
+from seisline.data.shaking import by_station
 from seisline.data.table import csv_bytes
 from seisline.events.bulletin.period import Period, time_of
 from seisline.plots.bulletin import draw_counts, draw_recurrence
@@ -18,10 +19,11 @@ from seisline.utc import format_time
 
 BULLETIN_VERSION = 1
 MOST_ROWS = 5000  # on the page
+_MOST_FELT = 10
 _OF_ORIGIN = ("rms_s", "phases", "nearest_km", "gap_deg", "erh_km", "erz_km", "quality", "depth_fixed", "poor")
 _COLUMNS = (
     *("number", "event", "time", "latitude", "longitude", "depth_km", "magnitude", "magnitude_type", "ml", "md"),
-    *(*_OF_ORIGIN, "doubts", "type", "reviewed", "label"),
+    *(*_OF_ORIGIN, "doubts", "type", "reviewed", "label", "at_least", "intensity", "pga_m_s2", "pgv_m_s"),
 )
 
 
@@ -32,6 +34,9 @@ def _row(number: int, name: str, earthquake: Earthquake) -> dict[str, Any]:
     row = origin | {"number": number, "event": name, "ml": sizes.get("ml"), "md": sizes.get("md")}
     row |= {"magnitude": size and round(size.value, 2), "magnitude_type": size and size.type}
     row |= {"doubts": "; ".join(origin["doubts"]), "type": earthquake.type, "reviewed": earthquake.reviewed}
+    hardest = next(iter(by_station(earthquake.shaking)), None)
+    row |= {key: hardest and hardest.to_json()[key] for key in ("intensity", "pga_m_s2", "pgv_m_s")}
+    row |= {"at_least": bool(size and size.at_least)}
     return {column: (row | {"label": earthquake.label})[column] for column in _COLUMNS}
 
 
@@ -91,7 +96,12 @@ def _text(period: Period, bulletin: dict[str, Any]) -> str:
     ]
     for row, earthquake in zip(bulletin["events"], period.listed.values(), strict=True):
         assert earthquake.origin
-        notes = row["magnitude_type"], row["poor"] and "poor", row["type"] == "blast" and "blast"
+        notes = (
+            row["magnitude_type"],
+            row["at_least"] and "at least",
+            row["poor"] and "poor",
+            row["type"] == "blast" and "blast",
+        )
         line = f"{row['number']:6} {summary_line(earthquake.origin, row['magnitude'])}"
         lines.append(" ".join([line, *" ".join(filter(None, notes)).split()]))
     lines += ["", "Earthquakes by day", *(f"{day} {count:5}" for day, count in bulletin["by_day"].items())]
@@ -111,6 +121,17 @@ def _page(period: Period, bulletin: dict[str, Any], fit: Recurrence | None, back
         pictures["Counts by day"] = draw_counts(list(map(time_of, period.earthquakes)), period.start_ns, period.end_ns)
     if fit:
         pictures["Magnitude and frequency"] = draw_recurrence(period.magnitudes, fit)
+    shaken = {name: by_station(each.shaking) for name, each in period.listed.items()}
+    names = [name for name, own in shaken.items() if any(each.may_be_felt for each in own)]
+    felt = [
+        (name, shaken[name], draw_map([period.listed[name]], period.sites, backdrop))
+        for name in sorted(sorted(names, key=lambda name: -shaken[name][0].intensity)[:_MOST_FELT])
+    ]
     return templates.get_template("page.html").render(
-        title=period.title, bulletin=bulletin, summary=summary(bulletin), pictures=pictures, most_rows=MOST_ROWS
+        felt=felt,
+        title=period.title,
+        bulletin=bulletin,
+        summary=summary(bulletin),
+        pictures=pictures,
+        most_rows=MOST_ROWS,
     )

@@ -11,6 +11,7 @@ from typing import Any
 from seisline.data.catalogue import event_folders, read_event
 from seisline.data.event import Event
 from seisline.data.folder import OutFolder
+from seisline.data.shaking import Peaks
 from seisline.data.status import Alarm, Status
 from seisline.errors import InputError
 from seisline.faults import Fault, Kind
@@ -18,7 +19,8 @@ from seisline.files import read_json, write_json
 from seisline.health.alerts.outbox import NEWS_NS, Outbox
 from seisline.health.alerts.sender import load_senders
 from seisline.settings.model import Network
-from seisline.stream import Listener
+from seisline.shaking_watch import ShakingWatch
+from seisline.stream import LiveSamples
 from seisline.utc import parse_time
 from seisline.worker import Worker
 
@@ -26,7 +28,7 @@ ALERTS_VERSION = 1
 _LAST_TRY_S = 5.0
 
 
-class Alerter(Listener):
+class Alerter(ShakingWatch):
     def __init__(self, network: Network, out: Path, steady: Callable[[], float] = time.monotonic) -> None:
         self._out, self._path, self._steady = out, OutFolder(out).alerts, steady
         with suppress(OSError):  # release 2 kept it with the state, which may now be deleted
@@ -38,9 +40,12 @@ class Alerter(Listener):
         self._faults: list[Fault] = []
         self._events: dict[Path, tuple[int, Event]] = {}  # each with its folder's time of change
         self._failures: dict[str, tuple[Alarm, float]] = {}
-        self.set_network(network)
+        self._now_ns = 0
+        super().__init__(network)
 
     def set_network(self, network: Network) -> None:
+        super().set_network(network)
+        self._wants_shaking = any(each.wants_shaking for each in network.alerts)
         self._network, self._faults = network, []
         try:
             senders = load_senders(network)
@@ -63,6 +68,26 @@ class Alerter(Listener):
                 ]
                 outbox = Outbox(recipient, sender, {})
             self._outboxes[recipient.name] = outbox
+
+    def on_samples(self, samples: LiveSamples) -> None:
+        if self._wants_shaking:
+            super().on_samples(samples)
+
+    def on_shaking(self, time_ns: int, stations: list[Peaks]) -> None:
+        for outbox in self._outboxes.values() if time_ns > self._now_ns - NEWS_NS else ():
+            outbox.take_shaking(time_ns, stations, self._steady())
+        self._send()
+
+    def advance(self, time_ns: int) -> None:
+        """More often than the status, so that shaking waits only for the message that is under way."""
+        self._now_ns = time_ns
+        if self._wants_shaking:
+            self._send()
+
+    def _send(self) -> None:
+        for outbox in self._outboxes.values():
+            outbox.collect(self._steady())
+            outbox.send(self._network.code, self._steady())
 
     def publish(self, status: Status) -> None:
         now_ns, steady_s = parse_time(status.time), self._steady()
@@ -100,7 +125,7 @@ class Alerter(Listener):
         return [*(alarm for alarm, seen_s in self._failures.values() if seen_s >= oldest_s), *alarms]
 
     def _recent_events(self, now_ns: int) -> list[Event]:
-        if all(outbox.recipient.magnitude is None for outbox in self._outboxes.values()):
+        if not self._wants_shaking and all(outbox.recipient.magnitude is None for outbox in self._outboxes.values()):
             return []
         known, self._events = self._events, {}
         with suppress(OSError):

@@ -4,19 +4,21 @@ import math
 from functools import partial
 from typing import Any
 
-from seisline.data.event import Event
+from seisline.data.event import Earthquake, Event
+from seisline.data.shaking import Peaks, by_station
 from seisline.data.status import Alarm, headline
 from seisline.faults import Kind
 from seisline.health.alerts import news
 from seisline.health.alerts.news import EARTHQUAKE, News
 from seisline.health.alerts.sender import Sender
 from seisline.settings.alerts import Recipient
-from seisline.utc import DAY, format_time, parse_time
+from seisline.utc import DAY, SECOND, format_time, parse_time
 from seisline.worker import Worker
 
 NEWS_NS = DAY  # an older earthquake is not news
 FIRST_RETRY_S, LONGEST_RETRY_S = 5.0, 300.0
 _MOST_WAITING = 1000
+_SAME_SHAKING_NS, _OWN_WAVES_NS = 120 * SECOND, 30 * SECOND
 
 
 class Outbox:
@@ -27,6 +29,9 @@ class Outbox:
         self._since_ns = parse_time(stored["since"]) if stored.get("since") else None
         self._alarms = {(node, kind, channel): text for node, kind, channel, text in stored.get("alarms", ())}
         self._events = {name: parse_time(time) for name, time in stored.get("events", {}).items()}
+        self._shakings: list[list[Any]] = [
+            [parse_time(time), pga] for time, pga in stored.get("shakings", ())
+        ]  # those told
         self._waiting = [News(*item) for item in stored.get("waiting", ())]
         self._sending: list[News] = []
         self._gathered_s = self._retry_s = -math.inf  # by the steady clock
@@ -37,6 +42,7 @@ class Outbox:
             "since": None if self._since_ns is None else format_time(self._since_ns),
             "alarms": [[*key, text] for key, text in self._alarms.items()],
             "events": {name: format_time(time_ns) for name, time_ns in self._events.items()},
+            "shakings": [[format_time(time_ns), pga] for time_ns, pga in self._shakings],
             "waiting": [list(item) for item in (*self._sending, *self._waiting)],
         }
 
@@ -52,21 +58,54 @@ class Outbox:
                 self._alarms[key] = headline(alarm.node, alarm.message)
                 self._add(news.raised(alarm, self._alarms[key]), steady_s)
 
+    def _reached(self, stations: list[Peaks]) -> list[Peaks]:
+        """None unless they are enough. One that has clipped may have."""
+        wish = self.recipient
+        reached = [
+            each
+            for each in stations
+            if wish.wants_shaking and (each.station.lower() in wish.stations or not wish.stations)
+            if each.clipped or wish.is_reached_by(each.pga_m_s2, each.pgv_m_s)
+        ]
+        return reached if len(reached) >= wish.least_stations else []
+
+    def take_shaking(self, time_ns: int, stations: list[Peaks], steady_s: float) -> None:
+        """It is told once, and again only after a lull, or if a later shock is much stronger."""
+        if not (reached := self._reached(stations)) or time_ns < (self._since_ns or 0):
+            return
+        pga = max(each.pga_m_s2 for each in reached)
+        for told in (each for each in reversed(self._shakings) if abs(time_ns - each[0]) < 3 * _SAME_SHAKING_NS):
+            if abs(time_ns - told[0]) < _OWN_WAVES_NS:
+                told[1] = max(told[1], pga)
+            if pga < 3 * told[1] and (abs(time_ns - told[0]) < _SAME_SHAKING_NS or pga <= told[1]):
+                return
+        self._shakings = [*self._shakings[-99:], [time_ns, pga]]
+        self._add(news.shaking(time_ns, reached), steady_s)
+
     def take_events(self, events: list[Event], now_ns: int, steady_s: float) -> None:
-        """Each is told once, when a revision first makes it large enough."""
-        least = self.recipient.magnitude
-        if least is None:
+        """Each is told once: when a revision first makes it large enough, or when it explains a shaking."""
+        if self.recipient.magnitude is None and not self.recipient.wants_shaking:
             self._since_ns = None
             return
-        self._since_ns = min(self._since_ns or now_ns, now_ns)
+        self._since_ns = min(self._since_ns or now_ns - _OWN_WAVES_NS, now_ns)
         self._events = {name: time_ns for name, time_ns in self._events.items() if time_ns > now_ns - 2 * NEWS_NS}
         for event in events:
-            size = event.earthquake.magnitude
-            is_large = size and round(size.value, 1) >= least and event.earthquake.type in (None, "earthquake")
+            first_ns = event.earthquake.first_ns or event.time_ns
+            told = any(first_ns - _SAME_SHAKING_NS < each[0] < event.end_ns for each in self._shakings)
+            explains = told and self._reached(by_station(event.earthquake.shaking))
             is_told = event.id in self._events or event.time_ns in self._events.values()  # its folder may be renamed
-            if is_large and not is_told and event.end_ns >= max(self._since_ns, now_ns - NEWS_NS):
+            is_news = not is_told and event.end_ns >= max(self._since_ns, now_ns - NEWS_NS)
+            if is_news and (explains or self._may_be_large(event.earthquake)):
                 self._events[event.id] = event.time_ns
                 self._add(news.earthquake(event), steady_s)
+
+    def _may_be_large(self, earthquake: Earthquake) -> bool:
+        least, size = self.recipient.magnitude, earthquake.magnitude
+        if least is None or earthquake.type not in (None, "earthquake"):
+            return False
+        if size is None:
+            return sum(each.clipped for each in by_station(earthquake.shaking)) >= 2
+        return size.at_least or round(size.value, 1) >= least
 
     def _add(self, item: News, steady_s: float) -> None:
         if item.about != EARTHQUAKE and all(each.about == EARTHQUAKE for each in self._waiting):

@@ -4,7 +4,8 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
-from seisline.data.series import Flag
+from seisline.data.series import ChannelId, Flag
+from seisline.data.shaking import Extremes
 from seisline.faults import Kind
 from seisline.frames import Frame, rows
 from seisline.ranges import Range
@@ -154,6 +155,7 @@ class Intake:
 
     def _take_backlog(self, boot: StationBoot, name: str, counter: int, frame: Frame, now: float) -> None:
         counts, rate = self.counts[name], boot.layout.rate
+        self._take_extremes(boot, frame.body[messages.size_of(messages.BACKLOG_FIELDS) :], now)
         for unsent, overflowed in rows(frame.body, messages.BACKLOG_FIELDS)[:1]:
             ticks = (counter + 1 - unsent) % COUNTER_MODULUS
             boot.is_behind = True
@@ -167,6 +169,18 @@ class Intake:
                 lost = f"{boot.ticks.samples_in(0, overflowed):,} samples ({overflowed / rate:,.1f} s)"
                 cause = f"the buffer of {name} has overflowed, and {lost} are lost; it needs a card or a faster link"
                 self._reporter.fault(name, Kind.OVERFLOW, cause)
+
+    def _take_extremes(self, boot: StationBoot, body: bytes, now: float) -> None:
+        host, station = self._reporter.host_clock, boot.node
+        if not (station and host.known):
+            return
+        time_ns = host.at(now - _delay_s(boot)) - SECOND
+        channels = station.channels_for(boot.layout, time_ns) or ()
+        for channel, (flags, *sizes) in zip(channels, rows(body, messages.EXTREMES_FIELDS), strict=False):
+            name = ChannelId(self._register.network.code, station.name, channel.location, channel.code)
+            lowest, highest, largest, mean = (each << (flags & messages.EXTREMES_SHIFT) for each in sizes)
+            marks = bool(flags & messages.EXTREMES_CLIPPED), bool(flags & messages.EXTREMES_COIL)
+            self._reporter.extremes(Extremes(name, channel.rate, time_ns, lowest, highest, largest, mean, *marks))
 
     def _take_stored(self, boot: StationBoot, frame: Frame, last: int, now: float) -> None:
         if body := _body_of(boot, frame, last):

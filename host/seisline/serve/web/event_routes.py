@@ -18,6 +18,7 @@ from seisline.analysis.travel_times import PHASES
 from seisline.data.catalogue import EventFolder, changing, event_folders, newest_events, read_event
 from seisline.data.event import EVENT_TYPES, WAVEFORMS, Document, Earthquake, Event, Pick, read_earthquake, read_pick
 from seisline.data.geojson import Backdrop
+from seisline.data.shaking import by_station
 from seisline.data.sites import Setup
 from seisline.errors import InputError
 from seisline.serve.folder_view import FolderView
@@ -126,7 +127,8 @@ class EventRoutes:
         ]
         places = {site.station: [site.longitude, site.latitude] for site in self._setup_of(folder).sites}
         shown = self._shown(event) | event.earthquake.to_json()
-        return json_reply({"event": shown, "revisions": revisions, "stations": places})
+        peaks = [each.to_json() | {"station": each.station} for each in by_station(event.earthquake.shaking)]
+        return json_reply({"event": shown, "revisions": revisions, "stations": places, "peaks": peaks})
 
     def _revision(self, name: str, number: int) -> Response:
         found = [each["event"] for each in self._open(name)[0].revisions if each["number"] == number]

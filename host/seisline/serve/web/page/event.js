@@ -5,14 +5,14 @@ import { Draft } from "./draft.js";
 import { EventMap } from "./map.js";
 import { pickTable } from "./picks.js";
 import { Records } from "./records.js";
-import { depth, fixed, place, remarks, size } from "./event_text.js";
+import { depth, fixed, intensity, magnitude, place, remarks, size } from "./event_text.js";
 
 const TYPES = [["", "not marked"], ["earthquake", "earthquake"], ["blast", "blast"], ["noise", "noise"]];
 const AUTHORS = { automatic: "automatic", review: "reviewed", hand: "edited in its file" };
 
 export async function openEvent({ element, signal }, name, editable) {
   const url = `api/events/${encodeURIComponent(name)}`;
-  const [{ event, revisions, stations }, backdrop] = await Promise.all([getJson(url), getJson("api/map")]);
+  const [{ event, revisions, stations, peaks }, backdrop] = await Promise.all([getJson(url), getJson("api/map")]);
   const draft = new Draft(event);
   const map = new EventMap(backdrop, signal);
   const records = new Records(draft, url, editable);
@@ -31,6 +31,7 @@ export async function openEvent({ element, signal }, name, editable) {
     facts.replaceChildren(
       ...factsOf(shown).flatMap(([term, text]) => (text ? [html("dt", {}, term), html("dd", term === "Poor" ? { class: "warn" } : {}, text)] : [])),
     );
+    map.notes = new Map(peaks.filter(isFelt).map((each) => [each.station, intensity(each)]));
     map.show([shown], stations, new Set(shown.picks.map((pick) => pick.station)));
   }
 
@@ -41,6 +42,7 @@ export async function openEvent({ element, signal }, name, editable) {
   element.append(
     html("section", { id: "origin" }, html("div", { class: "bar" }, heading, html("a", { href: "#/events" }, "All events")), facts, review),
     html("section", {}, map.element),
+    ...(peaks.some(isFelt) ? [peaksTable(peaks)] : []),
     records.element,
     picks,
   );
@@ -50,9 +52,21 @@ export async function openEvent({ element, signal }, name, editable) {
   picks.listChannels?.();
 }
 
+const isFelt = (peaks) => peaks.intensity >= 2 || peaks.clipped;
+
+function peaksTable(stations) {
+  const headings = ["Station", "Intensity", "PGA m/s²", "PGV m/s", "SA 0.3 s", "SA 1 s", "SA 3 s"];
+  const keys = ["pga_m_s2", "pgv_m_s", "sa03_m_s2", "sa10_m_s2", "sa30_m_s2"];
+  const row = (each) => [each.station, intensity(each), ...keys.map((key) => `${each.clipped ? "≥ " : ""}${each[key]?.toPrecision(2) ?? ""}`)];
+  const line = (tag, cells) => html("tr", {}, ...cells.map((text) => html(tag, {}, text)));
+  const table = html("table", {}, html("thead", {}, line("th", headings)), html("tbody", {}, ...stations.map((each) => line("td", row(each)))));
+  const note = "Each station's largest. The map has the intensities. SA is the spectral acceleration in m/s², and ≥ marks a clipped sensor.";
+  return html("section", { id: "peaks" }, html("h2", {}, "Shaking"), html("div", { class: "scroll" }, table), html("p", { class: "note" }, note));
+}
+
 function factsOf(event) {
   const { origin } = event;
-  const sizes = event.magnitudes.map((each) => `${each.type} ${fixed(each.value, 2)} (stations: ${Object.keys(each.stations).length})`);
+  const sizes = event.magnitudes.map((each) => `${magnitude(each, 2)} (stations: ${Object.keys(each.stations).length})`);
   const ellipse = origin?.major_km && `${fixed(origin.major_km, 1)} by ${fixed(origin.minor_km, 1)} km towards ${fixed(origin.major_azimuth_deg, 0)}°, at 90 %`;
   return [
     ["Origin", origin && `${origin.time.slice(11, 22)} at ${place(event)}`],

@@ -2,7 +2,9 @@
 
 export const addressOf = (event) => `#/events/${encodeURIComponent(event.id)}`;
 export const fixed = (value, places) => (typeof value === "number" ? value.toFixed(places) : "");
-export const size = (event) => (event.magnitudes?.length ? `${event.magnitudes[0].type} ${fixed(event.magnitudes[0].value, 1)}` : "");
+export const magnitude = (each, places) => `${each.type} ${each.at_least ? "at least " : ""}${fixed(each.value, places)}`;
+export const size = (event) => (event.magnitudes?.length ? magnitude(event.magnitudes[0], 1) : "");
+export const intensity = (peaks) => `${peaks.clipped ? "≥ " : ""}${fixed(peaks.intensity, 1)}`;
 export const depth = (origin) => `${fixed(origin.depth_km, 1)} km${origin.depth_fixed ? " (fixed)" : ""}`;
 
 export function place({ origin }) {

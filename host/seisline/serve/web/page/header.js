@@ -2,7 +2,7 @@
 
 import { byId, clockTime, counted, dateTime, duration, getJson, html, patch, pause } from "./dom.js";
 import { firstStatus, live } from "./live.js";
-import { addressOf, size } from "./event_text.js";
+import { addressOf, intensity, size } from "./event_text.js";
 
 const NEWS_MS = 30 * 60000;
 const EVERY_MS = 3000;
@@ -11,11 +11,15 @@ let events = [];
 const sizeOf = (event) => event.magnitudes[0]?.value ?? -9;
 
 // The words for the title, and then what the header shows. An event is saved only once the ground is quiet again.
-function quakeNews({ time: now, triggered }) {
+function quakeNews({ time: now, triggered, shaking: felt }) {
   const isRecent = ({ time }) => Date.parse(now) - Date.parse(time) < NEWS_MS;
   const recent = events.filter((event) => event.type !== "noise" && isRecent(event));
-  const shaking = triggered && isRecent(triggered) ? `Shaking at ${counted(triggered.stations, "station")}` : null;
-  const underWay = shaking ? [html("span", { title: `Since ${clockTime(triggered.time)}` }, shaking)] : [];
+  const [hardest] = felt?.stations ?? [];
+  const shaking = [
+    triggered && isRecent(triggered) && `Shaking at ${counted(triggered.stations, "station")}`,
+    hardest && `Intensity ${intensity(hardest)} at ${hardest.station}, PGA ${hardest.pga_m_s2.toPrecision(2)} m/s²`,
+  ].filter(Boolean).join(" · ");
+  const underWay = shaking ? [html("span", { title: `Since ${clockTime((felt ?? triggered).time)}` }, shaking)] : [];
   if (!recent.length) return [shaking, ...underWay];
   // The largest, so that an aftershock does not hide it.
   const event = recent.reduce((best, each) => (sizeOf(each) > sizeOf(best) ? each : best));

@@ -108,7 +108,7 @@ export class EventMap {
     const stations = Object.entries(this.stations).map(([name, point]) => [name, at(point)]).filter(([, point]) => isShown(point));
     for (const [name, [x, y]] of stations) {
       parts.push(svg("path", { class: this.picked?.has(name) === false ? "station quiet" : "station", d: `M${x} ${y - 6}l6 10h-12z` }, svg("title", {}, name)));
-      if (stations.length <= MOST_NAMED) parts.push(svg("text", { x: x + 7, y: y - 2 }, name));
+      if (stations.length <= MOST_NAMED) parts.push(svg("text", { x: x + 7, y: y - 2 }, [name, this.notes?.get(name)].filter(Boolean).join(" ")));
     }
     for (const event of this.events.toReversed()) {
       const { origin } = event;
