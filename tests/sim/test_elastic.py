@@ -87,7 +87,7 @@ def test_an_overflow_is_counted_exactly_raises_an_alarm_and_comes_when_check_say
 
 
 def test_backfill_waits_for_the_backlog_and_nothing_is_sent_twice(tmp_path):
-    result = run_peak(tmp_path, 20, 25, 40, {"duplex": True}, outages=[Outage("A", 35, 5)])
+    result = run_peak(tmp_path, 20, 25, 40, {"duplex": True, "jitter_ms": 10}, outages=[Outage("A", 35, 5)])
     assert result.shares == [1, 1, 1] and 0 < result.station["samples_backfilled"] < 5 * 300
 
 
