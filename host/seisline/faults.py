@@ -127,6 +127,7 @@ class Kind(StrEnum):
     ALERT = "alert", Cause.SENDING, "Messages do not reach a recipient."
     ALERTS = "alerts", Cause.SENDING, "The recipients, or what they have been told, cannot be read."
     ALERTS_STATE = "alerts-state", Cause.SENDING, "What the recipients have been told cannot be written."
+    HEARTBEAT = "heartbeat", Cause.SENDING, "The heartbeat does not reach its URL."
     DATALINK = "datalink", Cause.SENDING, "Records do not reach the DataLink server."
     DATALINK_LOSS = "datalink-loss", Cause.SENDING, "Records left the ring before the DataLink server had them."
     NEIGHBOUR = "neighbour", Cause.SENDING, "A neighbour's records do not come."

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import obspy
@@ -133,3 +134,10 @@ def test_each_example_network_is_sound_and_can_be_simulated(tmp_path, example):
     sent = {name: each["samples_sent"] for name, each in summary["simulation"]["stations"].items()}
     assert {name: each["samples_received"] for name, each in summary["stations"].items()} == sent
     assert len(sent) == {"eastern": 20, "western": 13, "port-vila": 4, "volcano": 6}[example] and not summary["faults"]
+
+
+def test_a_unit_for_an_installation_in_a_home_folder_can_see_its_python(tmp_path, monkeypatch):
+    monkeypatch.setattr("seisline.app.systemd._HOMES", [Path(sys.prefix).resolve().parent])
+    assert seisline("init", tmp_path / "seisline.service", "--service").exit_code == 0
+    lines = (tmp_path / "seisline.service").read_text().splitlines()
+    assert {"ProtectHome=read-only", f"User={Path(sys.prefix).owner()}"} <= set(lines)

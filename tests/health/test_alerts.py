@@ -33,6 +33,7 @@ class Web:
     def __init__(self):
         self.port, self.got, self.server, self.answering = free_port(), [], None, threading.Event()
         self.url = f"json://user:{PASSWORD}@127.0.0.1:{self.port}/{PASSWORD}"
+        self.answer = lambda _: 200
         self.answering.set()
 
     def start(web):
@@ -40,8 +41,15 @@ class Web:
             def do_POST(self):
                 posted = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
                 web.answering.wait(30)
-                web.got.append((posted["title"], posted["message"]))
-                self.send_response(200)
+                if (status := web.answer(posted["message"])) == 200:
+                    web.got.append((posted["title"], posted["message"]))
+                self.send_response(status)
+                self.end_headers()
+                self.wfile.write(b"not today" * (status != 200))
+
+            def do_GET(self):
+                web.got.append(self.path)
+                self.send_response(web.answer(""))
                 self.end_headers()
 
         web.server = ThreadingHTTPServer(("127.0.0.1", web.port), Handler)
@@ -63,6 +71,10 @@ class Mail:
 
         self.server = Controller(self, "127.0.0.1", self.port, authenticator=check, auth_require_tls=False)
         self.server.start()
+
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        envelope.rcpt_tos.append(address)
+        return "550 No such user here" if address.startswith("gone") else "250 OK"
 
     async def handle_DATA(self, server, session, envelope):
         mail = email.message_from_bytes(envelope.content, policy=email.policy.default)
@@ -102,8 +114,8 @@ class Desk:
         for _ in range(0, seconds, 2):
             self.now_s += 2
             self.alerter.publish(Status("XX", format_time(START + self.now_s * SECOND), alarms=list(alarms)))
-            for outbox in self.alerter._outboxes.values():
-                outbox.worker.wait(wait_s)
+            for queue in (queue for outbox in self.alerter._outboxes.values() for queue in outbox.queues):
+                queue.worker.wait(wait_s)
 
 
 def test_one_cause_is_one_message_even_across_a_restart(tmp_path, servers):

@@ -82,10 +82,10 @@ def listening(port):
 
 
 @contextlib.contextmanager
-def ringserver(folder, port):
+def ringserver(folder, port, more=""):
     folder.mkdir(exist_ok=True)
     (folder / "ring.conf").write_text(
-        f"RingDirectory {folder}\nRingSize 4M\nMaxPacketSize 4096\nListenPort {port} IPv4\nAcceptIP 127.0.0.1\n"
+        f"RingDirectory {folder}\nRingSize 4M\nMaxPacketSize 4096\nListenPort {port} IPv4\nAcceptIP 127.0.0.1\n{more}"
     )
     with subprocess.Popen(["ringserver", folder / "ring.conf"]) as process:
         try:

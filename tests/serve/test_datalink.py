@@ -26,6 +26,11 @@ class _Writes(socketserver.StreamRequestHandler):
                 record = self.rfile.read(int(words[5]))
                 if len(self.server.taken) >= self.server.room:
                     return
+                if self.server.forbidden in words[1]:
+                    reason = f"Error, permission denied for WRITE of stream ID: {words[1]}".encode()
+                    head = b"ERROR 0 %d" % len(reason)
+                    self.wfile.write(b"DL" + bytes([len(head)]) + head + reason)
+                    return
                 self.server.taken.append((words[1], record))
                 reply = b"OK 1 0" if "A" in words[4] else b""
             if reply:
@@ -35,7 +40,7 @@ class _Writes(socketserver.StreamRequestHandler):
 @pytest.fixture
 def peer():
     with socketserver.TCPServer(("127.0.0.1", 0), _Writes) as server:
-        server.taken, server.room = [], 10**6
+        server.taken, server.room, server.forbidden = [], 10**6, "nothing"
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
         yield server
         server.shutdown()
@@ -78,6 +83,43 @@ def test_an_outage_longer_than_the_ring_is_a_fault(tmp_path, peer):
         wait_until(lambda: not sender.backlog)
         assert [fault.kind for fault in sender.faults()] == ["datalink-loss"]
     assert peer.taken[-1][1] == OTT[-1].data
+
+
+def test_a_forbidden_stream_waits_through_a_restart_and_the_others_go_on(tmp_path, peer):
+    peer.forbidden = "GAC"
+    with sending(tmp_path, peer.server_address[1]) as (ring, sender):
+        ring.append([record for pair in zip(OTT, GAC, strict=False) for record in pair])
+        wait_until(lambda: not sender.backlog)
+        (fault,) = sender.faults()
+        assert "refuses XX.GAC.00.SHZ: Error, permission denied" in fault.message
+    peer.forbidden, count = "nothing", min(len(OTT), len(GAC))
+    with sending(tmp_path, peer.server_address[1]) as (ring, sender):
+        wait_until(lambda: len(peer.taken) >= 2 * count)
+        assert not sender.faults()
+    assert [data for _, data in peer.taken] == [record.data for record in OTT[:count] + GAC[:count]]
+
+
+def test_streams_can_be_chosen(tmp_path, peer):
+    with sending(tmp_path, peer.server_address[1]) as (ring, sender):
+        sender.patterns = ("xx.gac.*",)
+        ring.append(OTT + GAC)
+        wait_until(lambda: not sender.backlog)
+    assert [data for _, data in peer.taken] == [record.data for record in GAC]
+
+
+@pytest.mark.skipif(not shutil.which("ringserver"), reason="needs ringserver on PATH")
+def test_a_real_ringserver_forbids_one_stream(tmp_path):
+    port = free_port()
+    with (
+        ringserver(tmp_path / "server", port, "AllowedStreamsIP 127.0.0.1 OTT\n"),
+        sending(tmp_path, port) as (ring, sender),
+    ):
+        ring.append(GAC[:5] + OTT[:90] + GAC[5:])
+        wait_until(lambda: not sender.backlog)
+        assert "refuses XX.GAC.00.SHZ: Error, permission denied" in sender.faults()[0].message
+        with DataLink("127.0.0.1", port, timeout=60) as link:
+            link.identify()
+            assert [bytes(link.read(number).data) for number in range(1, 91)] == [each.data for each in OTT[:90]]
 
 
 @pytest.mark.skipif(not shutil.which("ringserver"), reason="needs ringserver on PATH")

@@ -2,8 +2,11 @@
 
 import http.client
 import io
-from contextlib import closing
+import json
+from contextlib import ExitStack, closing
 from dataclasses import replace
+from itertools import repeat
+from unittest.mock import patch
 
 import numpy as np
 import obspy
@@ -17,10 +20,13 @@ from obspy.io.stationxml.core import validate_stationxml
 from events.quakes import exact_picks, origin_at, six_stations
 from seisline.analysis.earthquakes import solved
 from seisline.data.event import Earthquake
+from seisline.data.miniseed import Stretch
 from seisline.data.origin import Magnitude
 from seisline.files import write_whole
 from seisline.instrument.stationxml import build_inventory
 from seisline.serve.web.server import MOST_FDSN_REQUESTS
+from seisline.store.index import Index
+from seisline.store.state import changing
 from serve.serving import START, recording, save_event, small_network, web_server, write_day_file
 
 NEW_YEAR = obspy.UTCDateTime(2025, 1, 1)
@@ -221,3 +227,39 @@ def test_status_codes(served, path, body, status, words):
 
 def test_the_services_give_back_every_place(served):
     assert {ask(served, "station/1/version") for _ in range(MOST_FDSN_REQUESTS + 1)} == {(200, b"1.1.0")}
+
+
+def test_availability_gives_the_parts_that_have_no_gap_from_the_index_or_the_files(served):
+    asked = "availability/1/query?start=2024-12-31&end=2025-01-01T00:05:00"
+    rows = [line.split() for line in ask(served, asked)[1].decode().splitlines()]
+    assert rows[0] == ["#Network", "Station", "Location", "Channel", "Quality", "SampleRate", "Earliest", "Latest"]
+    spans = [(row[1], row[2], *(obspy.UTCDateTime(each) - NEW_YEAR for each in row[-2:])) for row in rows[1:]]
+    assert spans == [("GAC", "--", 0, 100), ("GAC", "--", 200, 300), ("OTT", "00", -600, 300)]
+    assert rows[1][4:6] == ["D", "60.0"] and ask(served, f"{asked}&mergegaps=101")[1].count(b"\n") == 3
+    extents = json.loads(ask(served, "availability/1/extent?start=2024-01-01&format=json&merge=quality")[1])
+    assert [(each["timespanCount"], "quality" in each) for each in extents["datasources"]] == [(2, False), (1, False)]
+    assert ask(served, f"{asked}&format=geocsv")[1].splitlines()[4].startswith(b"Network|Station")
+    assert ask(served, f"{asked}&quality=R")[0] == 204 and ask(served, f"{asked}&merge=all")[0] == 400
+    lines = ask(served, f"{asked}&format=request")[1]
+    assert sum(map(len, obspy.read(io.BytesIO(ask(served, "dataselect/1/query", lines)[1])))) == 1100 * 60 + 3
+    with changing(served.out) as db:
+        index = Index(db, served.out)
+        for path in served.out.glob("archive/202[45]/*/*/*/*"):
+            index.check(name := path.relative_to(served.out).as_posix())
+            index.note_spans(name)
+    with patch("seisline.serve.fdsn.availability.read_extents", None):
+        assert ask(served, f"{asked}&format=request")[1] == lines
+
+
+def test_clients_that_stop_reading_give_up_their_places(tmp_path, monkeypatch):
+    monkeypatch.setattr("seisline.serve.web.server.MOST_FDSN_REQUESTS", 2)
+    monkeypatch.setattr("seisline.serve.web.server.STALLED_S", 0.5)
+    monkeypatch.setattr("seisline.serve.fdsn.dataselect._stretches", lambda *_: repeat(Stretch(0, 0, 0, bytes(65_536))))
+    write_day_file(tmp_path / "archive", OTT.slice(NEW_YEAR))
+    with closing(web_server(tmp_path)) as server, ExitStack() as stack:
+        server.start()
+        for _ in range(2):
+            link = stack.enter_context(closing(http.client.HTTPConnection("127.0.0.1", server.port, timeout=120)))
+            link.request("GET", "/fdsnws/dataselect/1/query?start=2025-01-01&end=2025-01-02")
+            assert stack.enter_context(link.getresponse()).status == 200
+        assert ask(server, "dataselect/1/version")[0] == 200

@@ -1,8 +1,10 @@
 import contextlib
 import dataclasses
 import io
+import json
 import shutil
 import socket
+import struct
 import subprocess
 import threading
 import time
@@ -15,6 +17,7 @@ from hypothesis import strategies as st
 from obspy.clients.seedlink.basic_client import Client
 from obspy.clients.seedlink.easyseedlink import EasySeedLinkClient
 
+from seisline.data.miniseed import unpack_file
 from seisline.errors import InputError
 from seisline.serve.address import parse_address
 from seisline.serve.ring import Ring
@@ -107,10 +110,11 @@ def test_obspys_streaming_client_gets_every_sample_once_through_a_disconnect_and
 
 
 @needs_slinktool
+@pytest.mark.parametrize("version", ["-3", "-4"])
 @pytest.mark.parametrize("mode", [[], ["-S", "XX_OTT:00SH? 01SHZ,XX_GAC"], ["-b", "-S", "XX_*"]])
-def test_slinktool_resumes_from_its_state_file_across_a_restart(host, tmp_path, mode):
+def test_slinktool_resumes_from_its_state_file_across_a_restart(host, tmp_path, mode, version):
     def fetch(*options):
-        command = ["slinktool", *mode, *options, "-x", tmp_path / "state", "-o", tmp_path / "out"]
+        command = ["slinktool", version, *mode, *options, "-x", tmp_path / "state", "-o", tmp_path / "out"]
         subprocess.run([*command, f"127.0.0.1:{host.port}"], check=True, timeout=60)
 
     host.ring.append(RECORDS[:60])
@@ -124,10 +128,13 @@ def test_slinktool_resumes_from_its_state_file_across_a_restart(host, tmp_path, 
 
 
 @needs_slinktool
-def test_slinktool_lists_streams(host):
+@pytest.mark.parametrize(("version", "code"), [("-3", b"SHZ"), ("-4", b"S_H_Z")])
+def test_slinktool_lists_streams(host, version, code):
     host.ring.append(RECORDS)
-    listing = subprocess.run(["slinktool", "-Q", f"127.0.0.1:{host.port}"], capture_output=True, timeout=60).stdout
-    assert listing.count(b"SHZ") == 3
+    listing = subprocess.run(
+        ["slinktool", version, "-Q", f"127.0.0.1:{host.port}"], capture_output=True, timeout=60
+    ).stdout
+    assert listing.count(code) == 3
     assert b"12:01:59.9833" in listing
 
 
@@ -366,3 +373,40 @@ def test_a_negotiation_has_limits(commands):
     assert b"ERROR\r\n" not in list(negotiation.feed("\n".join([*commands[:-1], ""]).encode()))
     with pytest.raises(ProtocolError, match="too many"):
         list(negotiation.feed(f"{commands[-1]}\n".encode()))
+
+
+def version4(host, *commands):
+    """The replies, and then each packet's format, number, station and payload."""
+    with socket.create_connection(("127.0.0.1", host.port), 20) as link, link.makefile("rb") as stream:
+        link.sendall("".join(f"{each}\r\n" for each in ("SLPROTO 4.0", *commands, "ENDFETCH")).encode())
+        replies, packets = [], []
+        while (start := stream.read(2)) != b"EN":
+            if start == b"SE":
+                form, size, number, named = struct.unpack("<2sIQB", stream.read(15))
+                packets.append((form, number, stream.read(named), stream.read(size)))
+            else:
+                replies.append((start + stream.readline()).decode().split()[:2])
+    return replies, packets
+
+
+def test_version_4_selects_resumes_and_converts(host):
+    host.ring.append(RECORDS)
+    first = ("STATION XX_OTT", "SELECT 00_S_H_? !*_N", "DATA ALL")
+    _, packets = version4(host, *first, "STATION *", "SELECT *:3", "DATA ALL 2000-01-01T00:00:00Z")
+    assert [each[3] for each in packets if each[0] == b"2D"] == data_of(RECORDS, "XX.OTT.00.SHZ")
+    converted = [each for each in packets if each[0] == b"3D"]
+    assert {each[2] for each in converted} == {b"XX_GAC"} and all(each[3].startswith(b"MS\3") for each in converted)
+    (series,) = unpack_file(b"".join(each[3] for each in converted))
+    assert np.array_equal(series.samples, TRACES[3].data) and series.times[0] == TRACES[3].stats.starttime.ns
+    own = [each for each in packets if each[0] == b"2D"]
+    assert version4(host, *first[:2], f"DATA {own[2][1] + 1}")[1] == own[3:]
+
+
+def test_version_4_names_its_errors_and_answers_info_in_json(host):
+    host.ring.append(RECORDS)
+    wrong = ("DATA", "AUTH USERPASS a b", "STATION XX_OTT", "SELECT", "DATA x")
+    replies, packets = version4(host, *wrong, "INFO STREAMS *_OTT *_Z", "INFO NOTHING")
+    assert [each[-1] for each in replies] == ["OK", "UNEXPECTED", "UNSUPPORTED", "OK", "ARGUMENTS", "ARGUMENTS"]
+    assert [each[0] for each in packets] == [b"JI", b"JE"]
+    (station,) = json.loads(packets[0][3])["station"]
+    assert (station["id"], [each["id"] for each in station["stream"]]) == ("XX_OTT", ["00_S_H_Z", "01_S_H_Z"])

@@ -6,7 +6,6 @@ import socket
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import quote
 
 import numpy as np
@@ -174,19 +173,21 @@ def test_any_url_gets_an_answer(web, start, rest):
     assert request(web, start + quote(rest, safe="/&=%"))[0] in (200, 400, 404)
 
 
-def test_connections_have_a_limit_and_a_deadline_that_stray_bytes_do_not_put_off(tmp_path, monkeypatch):
-    monkeypatch.setattr("seisline.serve.web.server.MOST_CONNECTIONS", 1)
+def test_a_request_has_a_deadline_that_stray_bytes_do_not_put_off(tmp_path, monkeypatch):
     monkeypatch.setattr("seisline.serve.web.server.CONNECTION_S", 1)
     with contextlib.closing(web_server(tmp_path)) as web:
         web.start()
-        with socket.create_connection(("127.0.0.1", web.port), timeout=10) as slow, ThreadPoolExecutor() as pool:
-            second = pool.submit(request, web, "/")
-            with pytest.raises(ConnectionError):
-                for turn in range(300):
-                    slow.sendall(b"G")
-                    assert turn != 3 or not second.done()
-                    time.sleep(0.05)
-            assert second.result()[0] == 200
+        with socket.create_connection(("127.0.0.1", web.port), timeout=10) as slow, pytest.raises(ConnectionError):
+            for _ in range(300):
+                slow.sendall(b"G")
+                time.sleep(0.05)
+
+
+def test_idle_connections_keep_nobody_out(tmp_path):
+    with contextlib.closing(web_server(tmp_path)) as web, contextlib.ExitStack() as stack:
+        web.start()
+        idle = [stack.enter_context(socket.create_connection(("127.0.0.1", web.port), 10)) for _ in range(70)]
+        assert request(web, "/")[0] == 200 and idle[0].recv(1) == b""
 
 
 def test_the_servers_import_no_plotting_or_obspy():

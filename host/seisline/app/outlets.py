@@ -89,6 +89,7 @@ def _servers(out: Path, sockets: Sockets, outlets: Outlets | Job) -> Iterator[Ca
             from seisline.serve.datalink import DataLinkSender
 
             sender = stack.enter_context(closing(DataLinkSender(ring, outlets.datalink, out)))
+            sender.patterns = view.known_network().receiver.datalink_streams
             sender.start()
         if sockets.web:
             from seisline.serve.web import WebServer
@@ -105,6 +106,8 @@ def _servers(out: Path, sockets: Sockets, outlets: Outlets | Job) -> Iterator[Ca
                     ring.refresh()
                 if server:
                     server.follow(view.known_network(), view.status)
+                if sender:
+                    sender.patterns = view.known_network().receiver.datalink_streams
                 if sender and sender.faults() != live.get(live.server_faults, []):
                     live.put(live.server_faults, sender.faults())
             live.beat("servers")

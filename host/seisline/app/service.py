@@ -27,6 +27,7 @@ from seisline.errors import InputError
 from seisline.faults import Fault, Kind
 from seisline.files import write_whole
 from seisline.health.alerts.alerter import Alerter
+from seisline.health.alerts.heartbeat import heartbeat_url
 from seisline.health.alerts.sender import load_senders
 from seisline.health.disk import DiskForecast
 from seisline.live import LiveFolder
@@ -67,6 +68,7 @@ def _steady() -> float:
 def load_settings(network_file: Path, keys_file: Path | None) -> tuple[Network, Keys]:
     network = load_network(network_file)
     load_senders(network)  # so that a bad URL is refused now, and not found out by a message that never comes
+    heartbeat_url(network)
     return network, load_keys(network, keys_file)
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from seisline.declared import Key, between
+from seisline.declared import Key, Names, between
 
 USUAL_REQUEST_MB = 1000.0
 
@@ -19,4 +19,6 @@ class ReceiverSettings:
     capture_gb: Annotated[float | None, between(0.001, 1e6)] = None
     archive_days: Annotated[float | None, between(1, 36_500)] = None
     archive_gb: Annotated[float | None, between(0.001, 1e6)] = None
+    heartbeat_url_file: Annotated[str | None, Key()] = None
+    datalink_streams: Names = ()  # patterns of NET.STA.LOC.CHA; none stands for all
     keys: Annotated[str | None, Key()] = None

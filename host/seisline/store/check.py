@@ -54,6 +54,7 @@ class FolderCheck:
             yield from (0.0 for _ in check_sizes(index))
             for name in (name for day in index.days() for name in index.names(day)):
                 size = index.check(name, content=True).size
+                index.note_spans(name)
                 at_once -= size
                 yield 0.0 if at_once > 0 else size / _BYTES_A_SECOND
             yield max(began + _LEAST_ROUND_S - time.monotonic(), 1.0)

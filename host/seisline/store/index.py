@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from seisline.data.folder import OutFolder
+from seisline.data.miniseed import read_extents
 from seisline.data.sds import day_files, day_of
 from seisline.ranges import Range
 from seisline.store.state import set_note
@@ -58,7 +59,7 @@ class Index:
 
     def put(self, name: str, entry: Entry) -> None:
         if entry.size:
-            self._db.execute("REPLACE INTO files VALUES (?, ?, ?, ?, ?)", (name, day_of(name) // DAY, *entry))
+            self._db.execute("REPLACE INTO files VALUES (?, ?, ?, ?, ?, NULL)", (name, day_of(name) // DAY, *entry))
         else:
             self.forget(name)
 
@@ -86,6 +87,13 @@ class Index:
             entry = entry._replace(crc=crc)
         self.put(name, entry)
         return entry
+
+    def note_spans(self, name: str) -> None:
+        """For the FDSN's availability service. They are forgotten whenever the file changes."""
+        is_due = self._db.execute("SELECT 1 FROM files WHERE name = ? AND spans IS NULL", (name,)).fetchone()
+        if is_due and name.startswith(OutFolder(Path()).archive.name):
+            spans = read_extents((self._out / name).read_bytes())
+            self._db.execute("UPDATE files SET spans = ? WHERE name = ?", (json.dumps(spans), name))
 
     def days(self) -> list[int]:
         """The newest first."""

@@ -38,7 +38,7 @@ _MIGRATIONS = (
         station TEXT NOT NULL, layout INTEGER NOT NULL, first_ns INTEGER NOT NULL, last_ns INTEGER NOT NULL);
     CREATE INDEX IF NOT EXISTS sent_by_station ON sent (station, last_ns);
     CREATE TABLE files (name TEXT PRIMARY KEY, day INTEGER NOT NULL, size INTEGER NOT NULL, crc INTEGER,
-        unaccounted INTEGER NOT NULL) WITHOUT ROWID;
+        unaccounted INTEGER NOT NULL, spans TEXT) WITHOUT ROWID;
     CREATE INDEX files_by_day ON files (day)
     """,
 )

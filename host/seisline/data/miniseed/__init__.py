@@ -3,7 +3,7 @@
 Any version, record length, byte order and encoding is read. We write 512-byte records.
 """
 
-from seisline.data.miniseed.cutting import Stretch, cut_records
+from seisline.data.miniseed.cutting import Stretch, as_version_3, cut_records, read_extents
 from seisline.data.miniseed.marks import timing_quality, uncertainty_of
 from seisline.data.miniseed.packing import MOST_SAMPLES, pack, pack_file, pack_text
 from seisline.data.miniseed.reading import (
@@ -27,6 +27,7 @@ __all__ = [
     "Record",
     "Segment",
     "Stretch",
+    "as_version_3",
     "cut_records",
     "failed_integrity",
     "first_record",
@@ -34,6 +35,7 @@ __all__ = [
     "pack",
     "pack_file",
     "pack_text",
+    "read_extents",
     "read_segments",
     "read_spans",
     "renamed",

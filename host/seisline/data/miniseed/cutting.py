@@ -66,3 +66,23 @@ def _cut_record(data: bytes, start_ns: int, end_ns: int) -> list[bytes]:
     parts = (segment.series().between(start_ns, end_ns + 1) for segment in read_segments(data)[0])
     packed = [record.data for part in parts for record in pack(part, header.formatversion)]
     return [each[:6] + data[6:7] + each[7:] for each in packed] if header.formatversion == 2 else packed  # its quality
+
+
+def as_version_3(data: bytes) -> bytes:
+    """The same samples and marks."""
+    record = MS3Record.parse(data, unpack_data=True)
+    record.formatversion, record.reclen = 3, 4 * len(data)
+    return b"".join(record.generate())
+
+
+def read_extents(content: bytes) -> list[tuple[str, float, int, int]]:
+    """The quality code, the rate and the times of the first and last samples, of each part that has no gap."""
+    try:
+        traces = MS3TraceList.from_buffer(content, split_version=True)
+    except (PymseedError, ValueError):
+        traces = MS3TraceList.from_buffer(b"".join(each.data for each in split_records(content)[0]), split_version=True)
+    with traces:
+        parts = ((" RDQM"[min(trace.pubversion, 4)].strip() or "D", each) for trace in traces for each in trace)
+        return [
+            (code, each.samprate, each.starttime, each.endtime) for code, each in parts if 0 < each.samprate < math.inf
+        ]

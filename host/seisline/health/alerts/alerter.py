@@ -1,6 +1,5 @@
 """The consumer that turns alarms and earthquakes into messages. Only `run` has it."""
 
-import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,6 +15,7 @@ from seisline.data.status import Alarm, Status
 from seisline.errors import InputError
 from seisline.faults import Fault, Kind
 from seisline.files import read_json, write_json
+from seisline.health.alerts.heartbeat import Heartbeat, heartbeat_url
 from seisline.health.alerts.outbox import NEWS_NS, Outbox
 from seisline.health.alerts.sender import load_senders
 from seisline.settings.model import Network
@@ -41,6 +41,7 @@ class Alerter(ShakingWatch):
         self._events: dict[Path, tuple[int, Event]] = {}  # each with its folder's time of change
         self._failures: dict[str, tuple[Alarm, float]] = {}
         self._now_ns = 0
+        self._heartbeat = Heartbeat()
         super().__init__(network)
 
     def set_network(self, network: Network) -> None:
@@ -48,16 +49,17 @@ class Alerter(ShakingWatch):
         self._wants_shaking = any(each.wants_shaking for each in network.alerts)
         self._network, self._faults = network, []
         try:
-            senders = load_senders(network)
+            senders, self._heartbeat.url = load_senders(network), heartbeat_url(network)
         except InputError as error:
             self._faults = [Fault("", Kind.ALERTS, f"the recipients are not changed: {error}")]
             return
         for name in self._outboxes.keys() - senders.keys():
-            self._outboxes.pop(name).worker.close(hung_s=0)
+            self._outboxes.pop(name).close(0, self._steady())
         for recipient in network.alerts:
             sender = senders[recipient.name]
             if outbox := self._outboxes.get(recipient.name):
-                outbox.recipient, outbox.sender = recipient, sender
+                outbox.recipient = recipient
+                outbox.set_sender(sender)
                 continue
             try:
                 stored = read_json(self._path, ALERTS_VERSION)["recipients"] if self._path.exists() else {}
@@ -86,33 +88,31 @@ class Alerter(ShakingWatch):
 
     def _send(self) -> None:
         for outbox in self._outboxes.values():
-            outbox.collect(self._steady())
             outbox.send(self._network.code, self._steady())
 
     def publish(self, status: Status) -> None:
         now_ns, steady_s = parse_time(status.time), self._steady()
+        self._heartbeat.beat(steady_s)
         if not (self._outboxes and now_ns):
             return
         alarms, events = self._steadied(status.alarms, steady_s), self._recent_events(now_ns)
         for outbox in self._outboxes.values():
-            outbox.collect(steady_s)
             outbox.take_alarms(alarms, now_ns, steady_s)
             outbox.take_events(events, now_ns, steady_s)
             outbox.send(self._network.code, steady_s)
         self._save()
 
     def faults(self) -> list[Fault]:
-        workers = self._saving, *(outbox.worker for outbox in self._outboxes.values())
-        return [*self._faults, *(fault for worker in workers for fault in worker.faults())]
+        undelivered = (fault for outbox in self._outboxes.values() for fault in outbox.faults(self._steady()))
+        return [*self._faults, *self._saving.faults(), *self._heartbeat.worker.faults(), *undelivered]
 
     def close(self) -> None:
         """What waits gets one more try, and is otherwise sent after the next start."""
         for outbox in self._outboxes.values():
-            outbox.collect(self._steady())
-            outbox.send(self._network.code, math.inf)
+            outbox.send(self._network.code, self._steady(), is_last=True)
         for outbox in self._outboxes.values():
-            outbox.worker.close(hung_s=_LAST_TRY_S)
-            outbox.collect(self._steady())
+            outbox.close(_LAST_TRY_S, self._steady())
+        self._heartbeat.worker.close(hung_s=0)
         self._saving.close(hung_s=_LAST_TRY_S)
         if self._outboxes:
             self._save()

@@ -1,6 +1,8 @@
 """The words of a message."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 from seisline.data.event import Event
@@ -9,13 +11,13 @@ from seisline.data.status import Alarm
 from seisline.errors import few
 from seisline.utc import parse_time, to_datetime
 
-RAISED, CLEARED, EARTHQUAKE = "raised", "cleared", "earthquake"
+RAISED, CLEARED, EARTHQUAKE, SHAKING = "raised", "cleared", "earthquake", "shaking"
 _MOST_LINES = 40
 _LONGEST_TITLE = 150
 
 
 class News(NamedTuple):
-    about: str  # RAISED, CLEARED or EARTHQUAKE
+    about: str  # one of those four
     headline: str
     detail: str
 
@@ -40,7 +42,7 @@ def _table(stations: Sequence[Peaks]) -> str:
 def shaking(time_ns: int, stations: Sequence[Peaks]) -> News:
     headline = f"Shaking at {few([each.station for each in stations], 3)} at {_moment(time_ns)}"
     doubt = "\nWhere a sensor clipped, your level may have been reached." * any(each.clipped for each in stations)
-    return News(EARTHQUAKE, headline, f"{_table(stations)}{doubt}\nThese are the first values, and may still rise.")
+    return News(SHAKING, headline, f"{_table(stations)}{doubt}\nThese are the first values, and may still rise.")
 
 
 def earthquake(event: Event) -> News:
@@ -63,12 +65,16 @@ def earthquake(event: Event) -> News:
     return News(EARTHQUAKE, headline, f"{place}\n{status}: event {event.id}.\n{_table(stations)}".strip())
 
 
-def message(code: str, items: Sequence[News]) -> tuple[str, str, str]:
+def message(code: str, items: Sequence[News], most_characters: int) -> tuple[str, str, str]:
     """Its title, body and tone. The title is of the first new alarm, if there is one."""
     first = next((item for item in items if item.about == RAISED), items[0])
     more = f" (and {len(items) - 1} more)" if len(items) > 1 else ""
     title = " ".join(f"[{code}] {first.headline}".split())[:_LONGEST_TITLE] + more
-    parts = [f"{item.headline}\n{item.detail}" for item in items[-_MOST_LINES:]]
-    if len(items) > _MOST_LINES:
-        parts.insert(0, f"These are the last {_MOST_LINES} of {len(items)} changes. `seisline report` lists them all.")
-    return title, "\n\n".join(parts), {RAISED: "failure", CLEARED: "success", EARTHQUAKE: "warning"}[first.about]
+    room = max(most_characters - len(title) - 10, 40)  # some services put the title into the body
+    body = "\n\n".join(f"{item.headline}\n{item.detail}" for item in items)
+    if len(items) > _MOST_LINES or len(body) > room:
+        lines = [item.headline for item in items] if more else body.splitlines()
+        count = min(bisect_right(list(accumulate(len(line) + 1 for line in lines)), room - 45), _MOST_LINES)
+        left = [f"And {len(lines) - count} more: see `seisline report`."] * (count < len(lines))
+        body = "\n".join(lines[:count] + left)[:room]
+    return title, body, {RAISED: "failure", CLEARED: "success"}.get(first.about, "warning")

@@ -1,41 +1,36 @@
-"""What one recipient has been told, and what waits for it."""
+"""What is news to one recipient."""
 
 import math
-from functools import partial
 from typing import Any
 
 from seisline.data.event import Earthquake, Event
 from seisline.data.shaking import Peaks, by_station
 from seisline.data.status import Alarm, headline
-from seisline.faults import Kind
+from seisline.faults import Fault, Kind
 from seisline.health.alerts import news
-from seisline.health.alerts.news import EARTHQUAKE, News
+from seisline.health.alerts.news import CLEARED, RAISED, News
+from seisline.health.alerts.queue import Queue
 from seisline.health.alerts.sender import Sender
 from seisline.settings.alerts import Recipient
 from seisline.utc import DAY, SECOND, format_time, parse_time
-from seisline.worker import Worker
 
 NEWS_NS = DAY  # an older earthquake is not news
-FIRST_RETRY_S, LONGEST_RETRY_S = 5.0, 300.0
-_MOST_WAITING = 1000
 _SAME_SHAKING_NS, _OWN_WAVES_NS = 120 * SECOND, 30 * SECOND
 
 
 class Outbox:
     def __init__(self, recipient: Recipient, sender: Sender, stored: dict[str, Any]) -> None:
-        self.recipient, self.sender = recipient, sender
+        self.recipient = recipient
         self.fault_kind = Kind.ALERT.of(recipient.name)
-        self.worker = Worker(self.fault_kind, 1, background=True)
         self._since_ns = parse_time(stored["since"]) if stored.get("since") else None
         self._alarms = {(node, kind, channel): text for node, kind, channel, text in stored.get("alarms", ())}
         self._events = {name: parse_time(time) for name, time in stored.get("events", {}).items()}
         self._shakings: list[list[Any]] = [
             [parse_time(time), pga] for time, pga in stored.get("shakings", ())
         ]  # those told
-        self._waiting = [News(*item) for item in stored.get("waiting", ())]
-        self._sending: list[News] = []
-        self._gathered_s = self._retry_s = -math.inf  # by the steady clock
-        self._pause_s = FIRST_RETRY_S
+        waiting = stored.get("waiting", ()), *stored.get("waiting_for_others", ())
+        self.queues = [Queue(self.fault_kind, at, [News(*item) for item in own]) for at, own in enumerate(waiting)]
+        self.set_sender(sender)
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -43,7 +38,8 @@ class Outbox:
             "alarms": [[*key, text] for key, text in self._alarms.items()],
             "events": {name: format_time(time_ns) for name, time_ns in self._events.items()},
             "shakings": [[format_time(time_ns), pga] for time_ns, pga in self._shakings],
-            "waiting": [list(item) for item in (*self._sending, *self._waiting)],
+            "waiting": self.queues[0].waiting,
+            "waiting_for_others": [each.waiting for each in self.queues[1:]],
         }
 
     def take_alarms(self, alarms: list[Alarm], now_ns: int, steady_s: float) -> None:
@@ -108,35 +104,27 @@ class Outbox:
         return size.at_least or round(size.value, 1) >= least
 
     def _add(self, item: News, steady_s: float) -> None:
-        if item.about != EARTHQUAKE and all(each.about == EARTHQUAKE for each in self._waiting):
-            self._gathered_s = steady_s + self.recipient.gather_s
-        self._waiting = [*self._waiting, item][-_MOST_WAITING:]
+        for queue in self.queues:
+            queue.add(item, steady_s + self.recipient.gather_s * (item.about in (RAISED, CLEARED)))
 
-    def collect(self, steady_s: float) -> None:
-        """Take the outcome of the message under way, if it has one."""
-        if not self._sending or not self.worker.wait(0):
-            return
-        if self.worker.faults():
-            self._waiting = self._sending + self._waiting
-            self._retry_s, self._pause_s = steady_s + self._pause_s, min(2 * self._pause_s, LONGEST_RETRY_S)
-        else:
-            self._pause_s = FIRST_RETRY_S
-        self._sending = []
+    def set_sender(self, sender: Sender) -> None:
+        self._sender = sender
+        self.queues += (Queue(self.fault_kind, each, []) for each in range(len(self.queues), sender.targets))
+        while len(self.queues) > sender.targets:
+            self.queues.pop().worker.close(hung_s=0)
 
-    def send(self, code: str, steady_s: float) -> None:
-        """Begin the next message that is due: one earthquake, or else every change of the alarms."""
-        if self._sending or not self._waiting or steady_s < self._retry_s:
-            return
-        if quake := next((item for item in self._waiting if item.about == EARTHQUAKE), None):
-            self._waiting.remove(quake)
-            self._sending = [quake]
-        elif steady_s >= self._gathered_s:
-            self._sending, self._waiting = self._waiting, []
-        else:
-            return
-        job = partial(self._deliver, *news.message(code, self._sending))
-        self.worker.submit(self.fault_kind, f"alerts to '{self.recipient.name}' are not delivered", job)
+    def send(self, code: str, steady_s: float, *, is_last: bool = False) -> None:
+        for queue in self.queues:
+            queue.collect(steady_s)
+            queue.send(self._sender, code, math.inf if is_last else steady_s)
 
-    def _deliver(self, title: str, body: str, tone: str) -> None:
-        if not self.sender.send(title, body, tone):
-            raise OSError("they are kept and tried again; `seisline alert` shows the cause")
+    def close(self, hung_s: float, steady_s: float) -> None:
+        for queue in self.queues:
+            queue.worker.close(hung_s=hung_s)
+            queue.collect(steady_s)
+
+    def faults(self, steady_s: float) -> list[Fault]:
+        troubles = "; ".join(filter(None, (queue.trouble(steady_s) for queue in self.queues)))
+        return [Fault("", self.fault_kind, f"alerts to '{self.recipient.name}' are not delivered: {troubles}")] * bool(
+            troubles
+        )

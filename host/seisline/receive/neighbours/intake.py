@@ -100,8 +100,8 @@ class Intake:
                 (channel.location if len(channel.location) == 2 else "") + channel.channel
             )
         for station, own in selectors.items():
-            number, time_ns = self._place.stations.get(station, (None, 0))  # a window takes the place of these
-            client.add_stream(station, own, number, timestamp=format_time(time_ns))
+            # With no time, which a SeisComP server that extracts no windows refuses.
+            client.add_stream(station, own, self._place.stations.get(station, (None, 0))[0])
         return client
 
     async def _records(self, client: AsyncSeedLink, idle_s: float) -> AsyncGenerator[tuple[Record, int | None], None]:

@@ -9,7 +9,7 @@ from seisline.store.state import read_note, write_note
 @dataclass(slots=True)
 class Place:
     server: str
-    # By NET_STA: the server's number for its latest record, and that record's time, for a number that has been lost.
+    # By NET_STA: the server's number for its latest record, and that record's time.
     stations: dict[str, tuple[int, int]] = field(default_factory=dict)
     ends_ns: dict[str, int] = field(default_factory=dict)  # by channel: the time of its newest sample
     holes: list[tuple[str, int, int]] = field(default_factory=list)  # a channel and a period, still to be asked for

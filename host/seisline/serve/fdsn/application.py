@@ -1,4 +1,4 @@
-"""The services' routes, and what all three have in common."""
+"""The services' routes, and what they have in common."""
 
 import zlib
 from collections.abc import Callable, Iterator
@@ -10,7 +10,7 @@ from flask import Flask, Response, abort, request
 from werkzeug.exceptions import HTTPException
 
 from seisline.errors import InputError
-from seisline.serve.fdsn import dataselect, event, station
+from seisline.serve.fdsn import availability, dataselect, event, station
 from seisline.serve.fdsn.documents import wadl
 from seisline.serve.fdsn.errors import VERSIONS, error_reply
 from seisline.serve.fdsn.holdings import Holdings
@@ -19,6 +19,7 @@ from seisline.serve.folder_view import FolderView
 
 LONGEST_URL = 8000
 _TYPES = {"miniseed": "application/vnd.fdsn.mseed", "xml": "application/xml", "text": "text/plain"}
+_TYPES |= {"geocsv": "text/csv", "json": "application/json", "request": "text/plain"}
 
 
 class _Service(NamedTuple):
@@ -26,12 +27,14 @@ class _Service(NamedTuple):
     answer: Callable[[Holdings, Values, list[Selection]], Iterator[bytes]]  # any refusal comes before its first part
     selects_channels: bool = True  # and so takes a POST
     lists: tuple[str, ...] = ()
+    extent: tuple[Parameter, ...] = ()  # the parameters of that further method
 
 
 _SERVICES = {
     "dataselect": _Service(dataselect.PARAMETERS, dataselect.answer),
     "station": _Service(station.PARAMETERS, station.answer),
     "event": _Service(event.PARAMETERS, event.answer, False, ("catalogs", "contributors")),
+    "availability": _Service(availability.QUERY, availability.answer, extent=availability.EXTENT),
 }
 
 
@@ -57,20 +60,26 @@ def make_application(view: FolderView) -> Flask:
             app.add_url_rule(f"/fdsnws/{name}/1/{path}", f"{name} {path}", answer, strict_slashes=False)
         methods = ("GET", "POST")[: 1 + service.selects_channels]
         app.add_url_rule(f"/fdsnws/{name}/1/query", name, partial(_query, holdings, service), methods=methods)
+        if service.extent:
+            extent = partial(_query, holdings, service._replace(parameters=service.extent))
+            app.add_url_rule(f"/fdsnws/{name}/1/extent", f"{name} extent", extent, methods=methods)
     return app
 
 
 def _index(name: str) -> Response:
     service = _SERVICES[name]
-    paths = ", ".join(("query", "version", "application.wadl", *service.lists))
+    paths = ", ".join(("query", *["extent"] * bool(service.extent), "version", "application.wadl", *service.lists))
     names = ", ".join(each.name for each in service.parameters)
     return Response(f"fdsnws-{name} {VERSIONS[name]}\nMethods: {paths}\nParameters: {names}\n", mimetype="text/plain")
 
 
 def _wadl(name: str) -> Response:
-    parameters, _, posts, lists = _SERVICES[name]
+    parameters, _, posts, lists, extent = _SERVICES[name]
     types = [_TYPES[option] for each in parameters if each.name == "format" for option in each.options]
-    return Response(wadl(name, parameters, types, posts=posts, lists=lists), mimetype="application/xml")
+    return Response(
+        wadl(name, {"query": parameters} | ({"extent": extent} if extent else {}), types, posts=posts, lists=lists),
+        mimetype="application/xml",
+    )
 
 
 def _list(holdings: Callable[[], Holdings], kinds: str) -> Response:

@@ -1,6 +1,7 @@
 """The forms of the replies: rows of text, XML that is written a part at a time, and a service's WADL."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import product
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from seisline.serve.fdsn.parameters import Parameter
@@ -32,14 +33,14 @@ def spliced(documents: Iterable[bytes], first: bytes, after: bytes) -> Iterator[
 
 
 def wadl(
-    service: str, parameters: Sequence[Parameter], types: Sequence[str], *, posts: bool, lists: Sequence[str]
+    service: str, queries: Mapping[str, Sequence[Parameter]], types: Sequence[str], *, posts: bool, lists: Sequence[str]
 ) -> bytes:
     namespaces = {"xmlns": "http://wadl.dev.java.net/2009/02", "xmlns:xs": "http://www.w3.org/2001/XMLSchema"}
     root = Element("application", namespaces)
     resources = SubElement(root, "resources", base=f"/fdsnws/{service}/1/")
-    query = SubElement(resources, "resource", path="query")
-    for verb in ("GET", "POST")[: 1 + posts]:
-        method = SubElement(query, "method", name=verb, id="query" if verb == "GET" else "post")
+    paths = {path: SubElement(resources, "resource", path=path) for path in queries}
+    for (path, parameters), verb in product(queries.items(), ("GET", "POST")[: 1 + posts]):
+        method = SubElement(paths[path], "method", name=verb, id=path if verb == "GET" else f"post{path.title()}")
         asked = SubElement(method, "request")
         if verb == "POST":
             SubElement(asked, "representation", mediaType="text/plain")

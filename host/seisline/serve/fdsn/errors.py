@@ -9,7 +9,7 @@ from seisline.text import printable
 from seisline.utc import format_time
 
 # The specification's major and minor numbers, and then the implementation's.
-VERSIONS = {"dataselect": "1.1.0", "station": "1.1.0", "event": "1.2.0"}
+VERSIONS = {"dataselect": "1.1.0", "station": "1.1.0", "event": "1.2.0", "availability": "1.0.0"}
 
 
 def error_reply(status: int, detail: str) -> Response:

@@ -1,4 +1,4 @@
-"""A SeedLink 3.1 server over the ring."""
+"""A server of SeedLink 3.1 and 4.0 over the ring."""
 
 from seisline.serve.seedlink.server import SeedLinkServer
 

@@ -57,10 +57,11 @@ class Subscription:
     network: str = "*"
     station: str = "*"
     selectors: list[Selector] = field(default_factory=list)
-    sequence: int | None = None  # as on the wire: 24 bits
+    sequence: int | None = None
     begin_ns: int | None = None
     end_ns: int | None = None
     dial_up: bool = False
+    modulus: int | None = SEQUENCE_MODULUS  # of the sequence number; version 4 gives it whole
 
     @property
     def is_wildcard(self) -> bool:
@@ -76,6 +77,10 @@ class Subscription:
             return any(selector.asks_for_health for selector in matched)
         return bool(matched) or all(selector.negated for selector in self.selectors)
 
+    def converts(self, stream: ChannelId) -> bool:
+        """To miniSEED 3."""
+        return False
+
 
 class Action(Enum):
     HELLO = auto()
@@ -86,10 +91,17 @@ class Action(Enum):
 
 class Info(NamedTuple):
     level: str
+    patterns: tuple[str, ...] = ()
+
+
+Later = Callable[[list[Subscription]], Callable[[str, list[str]], bytes | Action]]
 
 
 class Negotiation:
-    def __init__(self, has_station: Callable[[str, str], bool]) -> None:
+    def __init__(self, has_station: Callable[[str, str], bool], later: Later | None = None) -> None:
+        """`later` makes what obeys the commands of version 4."""
+        self.version4: Callable[[str, list[str]], bytes | Action] | None = None
+        self._later = later
         self.subscriptions: list[Subscription] = []
         self.started = False
         self._has_station = has_station
@@ -116,12 +128,19 @@ class Negotiation:
         if verb == "BYE":
             return Action.BYE
         if verb == "INFO":
-            return Info(arguments[0] if arguments else "")
+            return Info(arguments[0] if arguments else "", tuple(arguments[1:]))
         if self.started:
             return None  # a reply would land in the middle of the data
         self._commands += 1
         if self._commands > MOST_COMMANDS:
             raise ProtocolError("too many commands")
+        if self.version4:
+            outcome = self.version4(verb, arguments)
+            self.started = outcome is Action.START
+            return outcome
+        if [verb, *arguments] == ["SLPROTO", "4.0"] and self._later and not self.subscriptions:
+            self.version4 = self._later(self.subscriptions)
+            return OK
         if verb in ("HELLO", "CAT"):
             return Action[verb]
         if verb == "BATCH":

@@ -3,9 +3,11 @@
 from typing import NamedTuple
 
 from seisline.data.series import ChannelId
+from seisline.serve.ring import Slot
 from seisline.serve.seedlink.catalogue import Catalogue, Stream
 from seisline.serve.seedlink.commands import SEQUENCE_MODULUS, Subscription
 from seisline.serve.seedlink.delays import Delays
+from seisline.serve.seedlink.version4 import data_packet
 from seisline.utc import SECOND
 
 _BATCH = 128
@@ -16,11 +18,17 @@ class _Span(NamedTuple):
     sequence: int
     begin_ns: int
     end_ns: int
+    converts: bool = False
+
+
+def _version3_packet(_: ChannelId, slot: Slot, __: bool) -> bytes:
+    return b"SL%06X%b" % (slot.sequence % SEQUENCE_MODULUS, slot.data)
 
 
 class Feed:
     def __init__(self, catalogue: Catalogue, subscriptions: list[Subscription]) -> None:
         self._catalogue = catalogue
+        self._packet = _version3_packet if subscriptions[0].modulus else data_packet
         end = catalogue.ring.end
         self._spans = {subscription: self._span(subscription, end) for subscription in subscriptions}
         self._by_station: dict[str | None, list[Subscription]] = {}
@@ -40,16 +48,15 @@ class Feed:
     def caught_up(self) -> bool:
         return self.sequence >= self._catalogue.ring.end
 
-    def next_packets(self) -> bytes:
+    def next_packets(self) -> list[bytes]:
         batch, self.sequence = self._catalogue.read(self.sequence, _BATCH)
-        return b"".join(
-            b"SL%06X%b" % (slot.sequence % SEQUENCE_MODULUS, slot.data)
-            for stream, slot in batch
-            if any(
-                slot.sequence >= span.sequence and slot.end_ns >= span.begin_ns and slot.start_ns < span.end_ns
-                for span in self._spans_of(stream)
-            )
-        )
+        packets = []
+        for stream, slot in batch:
+            for span in self._spans_of(stream):
+                if slot.sequence >= span.sequence and slot.end_ns >= span.begin_ns and slot.start_ns < span.end_ns:
+                    packets.append(self._packet(stream.id, slot, span.converts))
+                    break
+        return packets
 
     async def is_complete(self, now_ns: int, delays: Delays) -> bool:
         """Whether to send END. A stream is awaited only as long as its data can take, so a dead one holds no window."""
@@ -72,6 +79,9 @@ class Feed:
 
     def _span(self, subscription: Subscription, end: int) -> _Span:
         begin_ns, end_ns = subscription.begin_ns, subscription.end_ns
+        if subscription.sequence is not None and not subscription.modulus:
+            first = 0 if begin_ns is None else self._catalogue.place_before(begin_ns)
+            return _Span(max(min(subscription.sequence, end), first), begin_ns or -_NEVER, end_ns or _NEVER)
         if subscription.sequence is not None:
             sequence = end - (end - subscription.sequence) % SEQUENCE_MODULUS
             if sequence >= self._catalogue.ring.first:
@@ -92,5 +102,7 @@ class Feed:
 
     def _spans_for(self, stream: ChannelId) -> tuple[_Span, ...]:
         candidates = (*self._by_station.get(stream.station, ()), *self._by_station.get(None, ()))
-        spans = tuple({self._spans[candidate] for candidate in candidates if candidate.selects(stream)})
+        spans = tuple(
+            {self._spans[each]._replace(converts=each.converts(stream)) for each in candidates if each.selects(stream)}
+        )
         return self._shared.setdefault(spans, spans)

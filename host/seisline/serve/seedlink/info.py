@@ -12,14 +12,14 @@ from seisline.settings.model import Network
 from seisline.text import printable
 from seisline.utc import SECOND, to_datetime
 
-SOFTWARE = f"SeedLink v3.1 (Seisline {__version__}) :: SLPROTO:3.1 CAP NSWILDCARD BATCH"
+SOFTWARE = f"SeedLink v4.0 (Seisline {__version__}) :: SLPROTO:4.0 SLPROTO:3.1 CAP NSWILDCARD BATCH"
 LISTINGS = ("STATIONS", "STREAMS")
 _LEVELS = ("ID", "CAPABILITIES", *LISTINGS)
 _CAPABILITIES = ("dialup", "multistation", "window-extraction", *(f"info:{level.lower()}" for level in _LEVELS))
 
 
 def hello(network: Network) -> bytes:
-    return f"{SOFTWARE}\r\n{_organisation(network)}\r\n".encode()
+    return f"{SOFTWARE}\r\n{organisation(network)}\r\n".encode()
 
 
 def station_list(network: Network) -> bytes:
@@ -31,7 +31,7 @@ def station_list(network: Network) -> bytes:
 
 def info_packets(level: str, network: Network, streams: list[Stream], started_ns: int) -> bytes:
     """An XML document in text records. An unknown level gets the ID on the channel ERR, as from ringserver."""
-    root = Element("seedlink", software=SOFTWARE, organization=_organisation(network), started=_time(started_ns))
+    root = Element("seedlink", software=SOFTWARE, organization=organisation(network), started=_time(started_ns))
     if level == "CAPABILITIES":
         for name in _CAPABILITIES:
             SubElement(root, "capability", name=name)
@@ -44,11 +44,15 @@ def info_packets(level: str, network: Network, streams: list[Stream], started_ns
     return b"".join(b"SLINFO *" + record for record in records) + b"SLINFO  " + last
 
 
-def _add_stations(root: Element, network: Network, streams: list[Stream], *, with_streams: bool) -> None:
+def by_station(network: Network, streams: list[Stream]) -> dict[tuple[str, str], list[Stream]]:
     stations: dict[tuple[str, str], list[Stream]] = {(network.code, name): [] for name in network.stations}
     for stream in sorted(streams, key=lambda stream: stream.id):
         stations.setdefault((stream.id.network, stream.id.station), []).append(stream)
-    for (code, name), own in sorted(stations.items()):
+    return dict(sorted(stations.items()))
+
+
+def _add_stations(root: Element, network: Network, streams: list[Stream], *, with_streams: bool) -> None:
+    for (code, name), own in by_station(network, streams).items():
         node = network.nodes.get(name)
         element = SubElement(
             root,
@@ -65,7 +69,7 @@ def _add_stations(root: Element, network: Network, streams: list[Stream], *, wit
             SubElement(element, "stream", times, location=stream.id.location, seedname=stream.id.channel, type="D")
 
 
-def _organisation(network: Network) -> str:
+def organisation(network: Network) -> str:
     return _plain(network.description) or f"Network {network.code}"
 
 

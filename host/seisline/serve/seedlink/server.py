@@ -10,8 +10,8 @@ from fnmatch import fnmatchcase
 
 from seisline.data.status import Status
 from seisline.serve.ring import RingReader
-from seisline.serve.seedlink import info
-from seisline.serve.seedlink.catalogue import Catalogue
+from seisline.serve.seedlink import info, version4
+from seisline.serve.seedlink.catalogue import Catalogue, Stream
 from seisline.serve.seedlink.commands import Action, Info, Negotiation, ProtocolError
 from seisline.serve.seedlink.delays import Delays
 from seisline.serve.seedlink.feed import Feed
@@ -22,7 +22,6 @@ IDLE_S = 120.0  # for a command, before data flows
 STALL_S = 300.0  # for a client to read
 _POLL_S = 0.1
 _LISTING_PAUSE_S = 0.1
-_SEND_BYTES = 64 * 520  # whole packets, so that INFO and data never cut into each other
 
 
 class SeedLinkServer:
@@ -98,7 +97,7 @@ class SeedLinkServer:
     async def _converse(
         self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, tasks: asyncio.TaskGroup
     ) -> None:
-        negotiation = Negotiation(self._has_station)
+        negotiation = Negotiation(self._has_station, lambda subscriptions: version4.Commands(subscriptions).obey)
         deadline = time.monotonic() + IDLE_S
         while True:
             async with asyncio.timeout(None if negotiation.started else deadline - time.monotonic()):
@@ -112,28 +111,33 @@ class SeedLinkServer:
                 if outcome is Action.START:
                     tasks.create_task(self._stream(Feed(self._catalogue, negotiation.subscriptions), writer))
                 else:
-                    await _send(writer, await self._reply(outcome))
+                    await _send(writer, await self._reply(outcome, is_version4=bool(negotiation.version4)))
             await asyncio.sleep(0)
 
-    async def _reply(self, outcome: bytes | Action | Info) -> bytes:
+    async def _reply(self, outcome: bytes | Action | Info, *, is_version4: bool) -> bytes:
         if isinstance(outcome, bytes):
             return outcome
         if outcome is Action.HELLO:
             return info.hello(self._network)
         if isinstance(outcome, Info) and outcome.level not in info.LISTINGS:
-            return info.info_packets(outcome.level, self._network, [], self._started_ns)
+            return self._info(outcome, [], is_version4)
         # Listings are dear. Taking turns with a pause keeps a flood of them from crowding out the data.
         async with self._listing:
             await asyncio.sleep(_LISTING_PAUSE_S)
             if not isinstance(outcome, Info):
                 return info.station_list(self._network)
             await self._catalogue.find_beginnings()
-            return info.info_packets(outcome.level, self._network, self._catalogue.streams(), self._started_ns)
+            return self._info(outcome, self._catalogue.streams(), is_version4)
+
+    def _info(self, asked: Info, streams: list[Stream], is_version4: bool) -> bytes:
+        if is_version4:
+            return version4.info_packet(asked, self._network, streams)
+        return info.info_packets(asked.level, self._network, streams, self._started_ns)
 
     async def _stream(self, feed: Feed, writer: asyncio.StreamWriter) -> None:
         while True:
             while not feed.caught_up:
-                await _send(writer, feed.next_packets())
+                await _send(writer, b"".join(feed.next_packets()))
             if await feed.is_complete(time.time_ns(), self._delays):
                 break
             await self._tick.wait()
@@ -148,8 +152,8 @@ class SeedLinkServer:
 
 
 async def _send(writer: asyncio.StreamWriter, data: bytes) -> None:
-    for offset in range(0, len(data), _SEND_BYTES):
-        writer.write(data[offset : offset + _SEND_BYTES])
-        async with asyncio.timeout(STALL_S):
-            await writer.drain()
+    """In one write, so that INFO and data never cut into each other."""
+    writer.write(data)
+    async with asyncio.timeout(STALL_S):
+        await writer.drain()
     await asyncio.sleep(0)  # drain() does not give other clients a turn while there is room

@@ -6,6 +6,7 @@ import ipaddress
 import logging
 import socket
 import threading
+import time
 from functools import cache
 from typing import Any, cast
 from urllib.parse import urlsplit
@@ -26,6 +27,7 @@ from seisline.serve.web.routes import Routes
 MOST_CONNECTIONS = 64
 MOST_FDSN_REQUESTS = 12  # at once
 CONNECTION_S = 60  # for a whole request, and for a reply to make headway
+STALLED_S = 3  # for a reply to make headway while other requests wait
 _THREADS = 12  # so that those that wait to read the archive do not hold up the pulse
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'",
@@ -45,7 +47,8 @@ class WebServer:
         app.after_request(_finish)
         self._nodes = NodeRoutes(app, view, Routes(app, view))
         EventRoutes(app, view, review or ReviewOptions())
-        _add_fdsn(app, view)
+        crowded = threading.Event()
+        _add_fdsn(app, view, crowded)
         logging.getLogger("waitress").setLevel(logging.ERROR)  # it warns of every busy moment
         self._sockets: dict[int, Any] = {}
         self._server = create_server(
@@ -54,14 +57,15 @@ class WebServer:
             sockets=[listening],
             ident="Seisline",
             threads=_THREADS + MOST_FDSN_REQUESTS,
-            connection_limit=MOST_CONNECTIONS + 2,  # it counts two of its own
+            connection_limit=MOST_CONNECTIONS + 3,  # it counts two of its own, and a newcomer makes its own room
             channel_timeout=CONNECTION_S,
             cleanup_interval=1,
             max_request_body_size=1 << 20,
             outbuf_high_watermark=1 << 19,
             asyncore_use_poll=True,
         )
-        cast(BaseWSGIServer, self._server).channel_class = _Connection  # Waitress has no limit on a slow request
+        # Waitress has no limit on a slow request or a stalled reply, and lets idle connections keep new ones out.
+        cast(BaseWSGIServer, self._server).channel_class = type("Connection", (_Connection,), {"crowded": crowded})
 
     def start(self) -> None:
         threading.Thread(target=self._server.run, name="web", daemon=True).start()
@@ -72,8 +76,20 @@ class WebServer:
         self._nodes.ppsds.close()
 
 
-def _add_fdsn(app: Flask, view: FolderView) -> None:
-    places = threading.Semaphore(MOST_FDSN_REQUESTS)
+def _add_fdsn(app: Flask, view: FolderView, crowded: threading.Event) -> None:
+    places, waiting = threading.Semaphore(MOST_FDSN_REQUESTS), threading.Semaphore(_THREADS // 3)
+
+    def has_place() -> bool:
+        if places.acquire(blocking=False):
+            return True
+        if not waiting.acquire(blocking=False):
+            return False
+        crowded.set()
+        try:
+            return places.acquire(timeout=STALLED_S + 2)
+        finally:
+            crowded.clear()
+            waiting.release()
 
     @cache
     def services() -> Any:
@@ -82,7 +98,7 @@ def _add_fdsn(app: Flask, view: FolderView) -> None:
         return make_application(view)
 
     def answer(path: str) -> Response:
-        if not places.acquire(blocking=False):
+        if not has_place():
             return error_reply(503, f"{MOST_FDSN_REQUESTS} requests are being answered already. Try again soon.")
         try:
             reply = cast(Response, Response.from_app(services(), request.environ))
@@ -96,6 +112,23 @@ def _add_fdsn(app: Flask, view: FolderView) -> None:
 
 
 class _Connection(HTTPChannel):
+    crowded: threading.Event  # a request waits for a place
+
+    def __init__(self, server: Any, *arguments: Any, **options: Any) -> None:
+        others = list(server.active_channels.values())
+        idle = [each for each in others if not each.requests and not each.total_outbufs_len]
+        if len(others) >= MOST_CONNECTIONS and idle:
+            min(idle, key=lambda each: each.last_activity).handle_close()
+        super().__init__(server, *arguments, **options)
+
+    def readable(self) -> bool:
+        """Waitress asks on each turn of its loop."""
+        patience_s = STALLED_S if self.crowded.is_set() else CONNECTION_S
+        if self.total_outbufs_len and time.time() > self.last_activity + patience_s:
+            self.handle_close()
+            return False
+        return bool(super().readable())
+
     def handle_read(self) -> None:
         """Reading is not activity, so that a byte now and then cannot hold a connection."""
         before = self.last_activity
