@@ -11,7 +11,7 @@ import math
 from seisline.data.status import NodeStatus, Status
 from seisline.errors import few
 from seisline.settings.model import Network, Node, Station
-from seisline.utc import SECOND, format_time
+from seisline.utc import SECOND, format_time, parse_time
 
 UP, SILENT, CUT_OFF, UNHEARD = "up", "silent", "cut off", "unheard"
 SILENT_S = 15.0
@@ -46,11 +46,23 @@ def silence_message(network: Network, node: Node, entry: NodeStatus) -> str:
 class Availability:
     def __init__(self) -> None:
         self._watched_ns: dict[str, int] = {}
+        self._before: dict[str, NodeStatus] = {}
+
+    def remember(self, status: Status) -> None:
+        """The last before a restart. A node that was down then is down until it is heard."""
+        self._before = status.concentrators | status.stations
 
     def judge(self, network: Network, status: Status, now_ns: int) -> None:
         """Gives each node of the status its `availability`, and a silent one its `silent_since`."""
         nodes = {**status.concentrators, **status.stations}
         downwards = sorted(network.nodes.values(), key=lambda node: len(network.path(node)))
+        self._before = {
+            name: each for name, each in self._before.items() if name in nodes and nodes[name].state == UNHEARD
+        }
+        for name, before in ((name, each) for name, each in self._before.items() if each.last_heard):
+            nodes[name].last_heard = before.last_heard
+            if before.state != UP:
+                nodes[name].silent_s = round((now_ns - parse_time(before.last_heard or "")) / SECOND, 1)
         quiet_s, carrying = _through_uplinks(downwards, nodes)
         self._watched_ns = {name: self._watched_ns.get(name) or now_ns for name in nodes}
         for node in downwards:
@@ -58,6 +70,7 @@ class Availability:
             start_ns, end_ns = node.service if isinstance(node, Station) else (now_ns, now_ns)
             line = status.lines.get(node.link.line)
             is_new = entry.state == UNHEARD and abs(now_ns - self._watched_ns[name]) < UNHEARD_NS
+            is_new = is_new and not (name in self._before and self._before[name].availability in (SILENT, CUT_OFF))
             if name in carrying:
                 entry.availability = UP
             elif not start_ns <= now_ns <= end_ns:

@@ -405,3 +405,14 @@ def test_tolerances_are_inherited_and_checked():
     for keys, cause in (("battery_low_v = 20", "must be less than"), ("dampin = 1", "did you mean 'damping'")):
         with pytest.raises(InputError, match=f"line 7: .*{cause}"):
             parse_network(rig.ONE + "[stations.OTT.health]\n" + keys)
+
+
+def test_a_trunk_that_was_cut_before_a_restart_is_still_down_and_keeps_when_it_was_heard():
+    network, availability = parse_network(two_levels("AB")), Availability()
+    before = status_of(network, START, dict.fromkeys(network.nodes, 100))
+    for node in (before.stations | before.concentrators).values():
+        node.last_heard = format_time(START - 100 * SECOND)
+    availability.remember(before)
+    after = status_of(network, START + 20 * SECOND, dict.fromkeys(network.nodes), availability=availability)
+    assert (after.concentrators["TOP"].availability, after.stations["A"].availability) == ("silent", "cut off")
+    assert (after.stations["A"].last_heard, after.stations["A"].silent_s) == (before.stations["A"].last_heard, 120)

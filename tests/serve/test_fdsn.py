@@ -215,7 +215,7 @@ def test_the_mass_downloader_gets_waveforms_and_responses(served, tmp_path):
         pytest.param("dataselect/1/query", b"A B C D * *\n" * 10_001, 413, "10,000", id="lines"),
         pytest.param("station/1/query?sta=" + "A," * 5000, None, 414, "POST", id="url"),
         ("event/1/query", b"limit=1", 405, "Error 405"),
-        ("availability/1/query", None, 404, "Service version:"),
+        ("routing/1/query", None, 404, "Service version:"),
     ],
 )
 def test_status_codes(served, path, body, status, words):

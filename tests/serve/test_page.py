@@ -52,6 +52,38 @@ def test_the_operator_picks_a_helicorders_channel_and_sensitivity_and_a_reload_k
     wait_until(lambda: "".join(texts(browser, "#helicorders .note")).startswith("OTT.SHZ: 5 µm/s"))
 
 
+@pytest.mark.parametrize("width", [1400, 360])
+def test_a_bookmark_opens_at_its_helicorder_as_it_is_typed_and_back_undoes_a_choice(browser, web, width):
+    from selenium.webdriver.support.select import Select
+
+    open_page(browser, f"{web.url}#ott.shz%2C1%2C1e-6;OTT.SHZ,5", width)
+    wait_for(browser, "#helicorders .note", "OTT.SHZ: 1 µm/s")
+    wait_for(browser, "#helicorders .note", "asks for hours “5”")
+    top = "return document.querySelector('#helicorders').getBoundingClientRect().top"
+    wait_until(lambda: 0 <= browser.execute_script(top) < 450)
+    Select(browser.find_element("name", "scale")).select_by_visible_text("1 mm/s")
+    wait_for(browser, "#helicorders .note", "OTT.SHZ: 1 mm/s")
+    browser.back()
+    wait_for(browser, "#helicorders .note", "OTT.SHZ: 1 µm/s")
+
+
+@pytest.mark.parametrize("width", [1400, 360])
+def test_shaking_stays_in_sight_and_a_nodes_page_says_why_it_has_nothing(browser, web, width):
+    peaks = {"station": "OTT", "intensity": 5.2, "clipped": True, "pga_m_s2": 0.71}
+    web.status.shaking = {"time": str(NOW - 3), "stations": [peaks]}
+    web.status.alarms = [Alarm("a", "port-closed", "", "line a: gone", str(NOW))]
+    open_page(browser, web.url, width)
+    wait_for(browser, "#quake", "Intensity ≥ 5.2 at OTT, PGA 0.71")
+    place = "scrollTo(0, 900); return document.querySelector('#quake').getBoundingClientRect().top"
+    assert 0 <= browser.execute_script(place) < 900
+    browser.get(f"{web.url}#/concentrators/HUB")
+    wait_for(browser, "#station-head .alarms", "line a: gone")
+    wait_until(lambda: " · HUB · " in browser.title)
+    browser.get(f"{web.url}#/stations/OTT")
+    wait_for(browser, "#trends", "No tremor: it needs")
+    assert " · OTT · " in browser.title
+
+
 def test_a_neighbours_station_has_a_row(browser, web):
     web.status.neighbours = {"R12": NeighbourStatus("school", "shake:18000", "AM", web.markup, [], "up", "", 1, 2.5)}
     open_page(browser, web.url)

@@ -303,7 +303,7 @@ def test_bad_commands_get_errors_and_descriptions_stay_on_their_line(host):
     ]
     client = RawClient(host.port, "HELLO", *commands, "STATION OTT YY", "station ott xx", "INFO WHAT")
     software, organisation, *replies = client.replies(12)
-    assert software.startswith("SeedLink v3.1 ")
+    assert software.startswith("SeedLink v4.0 ")
     assert organisation == "Caf? (+)  ERROR"
     assert replies == ["ERROR"] * 9 + ["OK"]
     assert obspy.read(io.BytesIO(client.packet()[1]))[0].stats.channel == "ERR"

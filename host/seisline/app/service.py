@@ -22,7 +22,7 @@ from seisline.app.replay import CaptureFollower, take_inbox
 from seisline.app.self_repair import SelfRepair
 from seisline.app.supervisor import Job
 from seisline.data.folder import OutFolder, network_in
-from seisline.data.status import Status, headline
+from seisline.data.status import Status, headline, status_from_json
 from seisline.errors import InputError
 from seisline.faults import Fault, Kind
 from seisline.files import write_whole
@@ -125,6 +125,8 @@ class Service:
         with suppress(OSError):
             no_longer_a_simulation(self._out)
             self._apply_retention(None)  # room for what the replay will archive
+        with suppress(OSError, ValueError):
+            receiver.availability.remember(status_from_json(OutFolder(self._out).status.read_bytes()))
         self._migrate(_FIRST_MIGRATION_S)
         self._follower = CaptureFollower([OutFolder(self._out).capture, self._live.capture], receiver.replay_from())
         self._repairs = SelfRepair(receiver, self._out)

@@ -26,6 +26,7 @@ from seisline.serve.address import parse_address
 from seisline.settings.examples import example_text
 from seisline.settings.load import parse_network
 from seisline.sim.scenario import Scenario
+from seisline.sim.sick import sickened
 from seisline.utc import SECOND
 
 _HEAD_START_S = 390  # of a live demo, at full speed: the aftershock is seconds away, and the first location soon after
@@ -45,9 +46,10 @@ _WHAT_IS_REAL = (
     help="The folder to write to. Default: demo.",
 )
 @click.option("--live", is_flag=True, help="Run in real time, with the page on port 8080 and SeedLink on 18000.")
+@click.option("--sick", is_flag=True, help="With a cut trunk, a dead channel, a flat battery and a restart.")
 @outlet_options
 @json_option
-def command(out: Path, live: bool, outlets: Outlets, as_json: bool) -> None:
+def command(out: Path, live: bool, sick: bool, outlets: Outlets, as_json: bool) -> None:
     """Send two earthquakes through a simulated network of 20 stations, and locate them."""
     if any(outlets) and not live:
         raise InputError("--seedlink, --web and --datalink need --live")
@@ -56,7 +58,7 @@ def command(out: Path, live: bool, outlets: Outlets, as_json: bool) -> None:
     prepare_for_simulation(out, {"demo": True})
     write_input(network, out / "demo-input.mseed")
     scenario = Scenario([out / "demo-input.mseed"], start_ns=start_ns, duration_s=_LIVE_S if live else None)
-    simulation = Simulation(network, out, scenario)
+    simulation = Simulation(network, out, sickened(scenario, network) if sick else scenario)
     if not (out / "network.toml").exists():  # the user may have edited it
         write_whole(out / "network.toml", example_text("eastern").encode(), durable=False)
     if live:

@@ -65,8 +65,10 @@ class SignalChecks:
     def _judge(self, channel: _Channel, code: str) -> None:
         weight = channel.count / channel.minute / channel.station.tolerances.signal_minutes
         wrong = self._symptoms(channel, code)
+        is_still = not channel.squares  # for a whole minute, which no earthquake explains
         for kind, key in channel.keys.items():
-            self._findings.vote(key, f"{code} {wrong[kind]}" if kind in wrong else None, channel.start_ns, weight)
+            message = f"{code} {wrong[kind]}" if kind in wrong else None
+            self._findings.vote(key, message, channel.start_ns, 1.0 if is_still and message else weight)
 
     def _symptoms(self, channel: _Channel, code: str) -> dict[Kind, str]:
         station, limits = channel.station.at(channel.start_ns), channel.station.tolerances

@@ -83,6 +83,7 @@ class Receiver:
         self._migrating: Iterator[None] | None = None
         self.clocks = Clocks()
         self._status = StatusMaker(self._lines, self.boots, self._settled, self.clocks, self.reporter)
+        self.availability = self._status.availability
         self._due: dict[str, float] = {}
         self._next_tick = -math.inf
         self._listened_s = 0.0

@@ -27,7 +27,7 @@ class StatusMaker:
     def __init__(self, lines: Lines, boots: Boots, settled: Settled, clocks: Clocks, reporter: Reporter) -> None:
         self._lines, self._boots, self._settled, self._clocks, self._reporter = lines, boots, settled, clocks, reporter
         self._checksums: tuple[Network | None, dict[str, int]] = (None, {})
-        self._availability = Availability()
+        self.availability = Availability()
         self._carried: deque[tuple[float, Counter[str]]] = deque()  # bytes by uplink, after so many seconds
 
     def make(self, network: Network, listened_s: float, closed_ports: ClosedPorts, sampled_until: float) -> Status:
@@ -55,7 +55,7 @@ class StatusMaker:
                 whole.bytes, whole.frames = whole.bytes + part.bytes, whole.frames + part.frames
                 whole.damaged_frames += part.damaged_frames
                 whole.state = min(whole.state, part.state, key=("up", "silent", "closed", "unheard").index)
-        self._availability.judge(network, status, now_ns)
+        self.availability.judge(network, status, now_ns)
         status.faults = [_closed(network, name, *cause) for name, cause in closed_ports.items()]
         status.faults += self._reporter.faults() + _unknown_delays(network, nodes)
         if host.known and not host.synchronised:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator
 
-from seisline.declared import Key, between
+from seisline.declared import Flag, Key, between
 from seisline.settings.table import Table
 
 Band = tuple[float, float]  # its corners, in Hz
@@ -32,7 +32,8 @@ class Tremor:
         ),
         AfterValidator(_sound_bands),
         Key(form="pairs of frequencies in Hz, such as [[0.5, 2], [2, 8]]"),
-    ] = ()
+    ] = ((1.0, 8.0),)
+    alarm: Flag = False
     stations: Annotated[int, between(1, 4095)] = 2
     factor: Annotated[float, between(1.3, 1000)] = 3.0
     minutes: Annotated[int, between(2, 1440)] = 10
@@ -40,9 +41,8 @@ class Tremor:
 
 
 def read_tremor(table: Table, stations: int) -> Tremor:
-    if table.typed:
-        table.require("bands")
-    tremor = table.read_all(Tremor(stations=min(2, stations)))
+    # Wind and traffic raise the level too, so only a network that asks has the alarm.
+    tremor = table.read_all(Tremor(stations=min(2, stations), alarm=bool(table.typed)))
     if 0 < stations < tremor.stations:
         table.refuse("stations", f"the alarm could never be raised: the network has only {stations}")
     return tremor

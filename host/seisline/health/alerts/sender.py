@@ -2,7 +2,7 @@
 
 import logging
 import re
-import threading
+from contextvars import ContextVar
 from copy import copy
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +17,7 @@ from seisline.typed_files import read_typed_text
 _MOST_BYTES = 20_000
 # Answers that are about the message or the address, and not about the login or the server: RFC 9110 and RFC 5321.
 _BAD_REQUEST, _BAD_MAIL = ("400", "413", "414", "415", "422"), ("550", "551", "552", "553", "554")
+_LISTENING: ContextVar[object] = ContextVar("reasons", default=None)
 
 
 class Failure(NamedTuple):
@@ -26,16 +27,16 @@ class Failure(NamedTuple):
 
 
 class _Reasons(logging.Handler):
-    """Apprise tells why a message failed only in its log, which other threads use too."""
+    """Apprise tells why a message failed only in its log, which other senders use too."""
 
     def __init__(self) -> None:
         super().__init__()
         self.texts: list[str] = []
-        self._thread = threading.get_ident()
+        _LISTENING.set(self)  # Apprise hands the context on to its own threads
 
     def emit(self, record: logging.LogRecord) -> None:
         is_reason = record.levelno >= logging.WARNING or str(record.msg).startswith(("Socket Exc", "Response Details"))
-        if is_reason and record.thread == self._thread:
+        if is_reason and _LISTENING.get() is self:
             self.texts.append(record.getMessage())
 
 

@@ -44,13 +44,15 @@ class TremorWatch:
     def set_network(self, network: Network) -> None:
         self._network = network
         self._levels: dict[tuple[ChannelId, Band], _Level] = {}
-        if not network.tremor.bands:
+        if not (network.tremor.bands and network.tremor.alarm):
             self._findings.clear(TREMOR)
 
     def on_minute(self, station: Station, minute: Minute, *, late: bool) -> None:
         code = minute.id.channel
         if not self._network.tremor.bands or code != _watched(station):
             return
+        if not (self._network.tremor.alarm or station.instrument.at(code, minute.start_ns).has_sensitivity):
+            return  # its level would mean something only beside its own usual one
         # The minute before is judged now, when every station that is on time has given it.
         if not late and not 0 <= self._newest_ns - minute.start_ns < _HEARD_NS:
             self._judge_network(minute.start_ns)
@@ -58,7 +60,12 @@ class TremorWatch:
             counts, seconds = rsam(minute, band)
             centre_hz = math.sqrt(band[0] * min(band[1], HIGHEST_SHARE * minute.rate))
             nm_s = counts / float(abs(station.instrument.response(code, minute.start_ns, centre_hz))) * 1e9
-            if not late and seconds >= _LEAST_SECONDS and TREMOR.kind not in station.tolerances.ignore:
+            if (
+                self._network.tremor.alarm
+                and not late
+                and seconds >= _LEAST_SECONDS
+                and TREMOR.kind not in station.tolerances.ignore
+            ):
                 self._judge_station(minute.id, band, minute.start_ns, nm_s)
             if seconds:
                 self.history.add(minute.id, band, minute.start_ns, nm_s, seconds)

@@ -1,5 +1,6 @@
 """A report's tables in words, for the page and the terminal alike."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -30,13 +31,13 @@ def percent(value: float | None) -> str:
     return "-" if value is None else f"{min(value, 99.99) if value < 100 else 100:.2f} %"
 
 
-def duration(seconds: float) -> str:
-    if seconds < 120:
-        return f"{seconds:.0f} s" if seconds >= 0.5 else "-"
-    minutes = round(seconds / 60)
+def duration(seconds: float, rounded: Callable[[float], int] = round) -> str:
+    if seconds < 600:
+        return f"{rounded(seconds)} s" if seconds >= 0.5 else "-"
+    minutes = rounded(seconds / 60)
     if minutes < 120:
         return f"{minutes} min"
-    return f"{minutes // 60} h {minutes % 60:02d} min" if minutes < 48 * 60 else f"{minutes / 1440:.1f} days"
+    return f"{minutes // 60} h {minutes % 60:02d} min" if minutes < 48 * 60 else f"{rounded(minutes / 144) / 10} days"
 
 
 def listings(document: dict[str, Any]) -> dict[str, Listing]:
@@ -48,7 +49,7 @@ def listings(document: dict[str, Any]) -> dict[str, Listing]:
         "attention": listing("attention", "Needs attention at the end of the period", _standing_alarm, 4, "Nothing."),
         "stations": listing("stations", "Availability by station", _station, 1),
         "links": listing("links", "Availability by link", _link, 2),
-        "outages": listing("outages", "Outages", _outage, 4),
+        "outages": listing("outages", "Outages", _outage, 5),
         "defects": listing("defects", "Defective channels", _alarm, 5),
         "alarms": listing("alarms", "Other alarms", _alarm, 5),
         "trends": listing("trends", "Calibrations", _trend, 3, "None in this period."),
@@ -83,10 +84,13 @@ def _link(row: Row) -> Cells:
 def _outage(row: Row) -> Cells:
     return {
         "Start": moment(row["start"]),
+        "End": moment(row["end"]) if row["end"] else "ongoing",
         "Where": row["node"] or "Host",
         "Cause": row["cause"] + (f": {row['detail']}" if row["detail"] else ""),
         "Stations": few(row["stations"]),
-        "Length": "at least " * row["at_least"] + duration(row["duration_s"]) + ("" if row["end"] else ", ongoing"),
+        "Length": f"at least {duration(row['duration_s'], math.floor)}"
+        if row["at_least"]
+        else duration(row["duration_s"]),
         "Station time lost": duration(row["lost_station_s"]) if row["lost_station_s"] >= 0.5 else "none",
     }
 

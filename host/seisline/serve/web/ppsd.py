@@ -17,6 +17,7 @@ _FRESH_S = 3600.0
 _YOUNG_FRESH_S = 120.0  # of a failure, or of a record too short for segments of an hour
 _LONGEST_S = 900.0
 _MOST_QUEUED = 4
+_TOO_NEW = "None of its samples are in the archive yet. They get there two to three minutes after they are taken."
 
 
 class Ppsds:
@@ -70,7 +71,8 @@ class Ppsds:
             finally:
                 process.kill()
         if process.returncode:
-            raise OSError((errors.strip().splitlines() or ["`seisline noise` was stopped"])[-1].removeprefix("Error: "))
+            cause = (errors.strip().splitlines() or ["`seisline noise` was stopped"])[-1]
+            raise OSError(_TOO_NEW if "no record of ground motion" in cause else cause.removeprefix("seisline: "))
         found = json.loads(output)
         for channel in found["channels"]:
             channel["picture"] = f"api/noise/{Path(channel.pop('file')).name}"

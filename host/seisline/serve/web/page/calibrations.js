@@ -20,7 +20,7 @@ function row(entry) {
   const [faults, [word, style]] = [entry.faults ?? {}, verdict(entry)];
   const gainForm = sensitivity?.nominal ? [1, " %", 100 / sensitivity.nominal] : [2, " counts per µm/s", 1e-6];
   const remarks = [entry.cause, ...Object.values(faults), entry.stack && `a stack of ${entry.stack.pulses} pulses`];
-  return html(
+  const line = html(
     "tr",
     { "data-key": `${entry.time} ${entry.channel}` },
     html("td", {}, dateTime(entry.time)),
@@ -33,6 +33,8 @@ function row(entry) {
     html("td", { class: faults.polarity ? "warn" : "" }, polarity ?? "–"),
     html("td", {}, remarks.filter(Boolean).join("; ")),
   );
+  [...line.children].forEach((cell, index) => cell.setAttribute("data-heading", HEADINGS[index])); // for a phone
+  return line;
 }
 
 export const calibrationTable = (entries) =>

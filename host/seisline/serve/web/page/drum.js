@@ -8,7 +8,19 @@ const CLIP_LINES = 3;
 const LEFT = 38;
 
 export const HOUR_CHOICES = [1, 3, 6, 12, 24].map((value) => [value, `${value} h`]);
-export const SCALE_CHOICES = [["auto", "auto scale"], ...SCALES.filter((value) => value < 0.01).map((value) => [value, amplitude(value, "m/s")])];
+export const SCALE_CHOICES = [["auto", "auto scale"], ...SCALES.map((value) => [value, String(value)])];
+
+// Offers the scales that lie between a count and a digitiser's full scale, in the channel's own unit.
+export function nameScales(select, { unit, sensitivity }) {
+  for (const option of [...select.options].slice(1)) {
+    const [counts, text] = [option.value * sensitivity, amplitude(Number(option.value), unit)];
+    option.hidden = !option.selected && !(counts >= 0.5 && counts < 2 ** 24);
+    if (option.text !== text) option.text = text;
+  }
+}
+
+// As people type it, such as 1e-6 for 0.000001.
+export const isChoice = (value, typed) => String(value).toUpperCase() === typed.trim().toUpperCase() || Number(value) === Number(typed);
 
 // Returns its caption.
 export function drawDrum(canvas, envelope, chosenScale, height) {
@@ -25,7 +37,7 @@ export function drawDrum(canvas, envelope, chosenScale, height) {
   }
   const size = measure(envelope);
   const quiet = size && (SCALES.find((value) => value >= (6 * size.usual) / envelope.sensitivity) ?? SCALES.at(-1));
-  const scale = chosenScale === "auto" || envelope.unit === "counts" ? quiet : Number(chosenScale);
+  const scale = chosenScale === "auto" ? quiet : Number(chosenScale);
   for (let line = 0; line < lines; line++) {
     const [time, y] = [Date.parse(envelope.start) + line * lineSeconds * 1000, (line + CLIP_LINES) * row];
     // Colours and labels follow the time, so they stay with their line as the drum turns.
@@ -36,6 +48,7 @@ export function drawDrum(canvas, envelope, chosenScale, height) {
     const toY = (counts) => y - Math.max(-CLIP_LINES, Math.min(CLIP_LINES, swing(counts))) * row;
     stroke(context, envelope, line * envelope.columns, envelope.columns, LEFT, plot, toY, `pen${turn % 4}`);
   }
+  if (size?.isFlat) return `${envelope.channel}: flat, so its sensor may be dead`;
   return size
     ? `${envelope.channel}: ${amplitude(scale, envelope.unit)} between lines, peak ${amplitude(size.peak / envelope.sensitivity, envelope.unit)}`
     : `${envelope.channel}: no data in this time`;

@@ -7,7 +7,12 @@ function row(event, open) {
   const stations = Array.isArray(event.stations) ? event.stations : [];
   const picks = event.picks?.length ?? 0;
   const about = ` ${stations.length} triggered, ${picks} picked: ${stations.slice(0, 24).join(" ")}${stations.length > 24 ? " …" : ""}`;
-  const summary = html("summary", {}, html("b", {}, `${dateTime(event.time)} ${size(event)} ${place(event)}`), html("span", { class: "note" }, about));
+  const summary = html(
+    "summary",
+    {},
+    html("b", {}, `${dateTime(event.origin?.time ?? event.time)} ${size(event)} ${place(event)}`),
+    html("span", { class: "note" }, about),
+  );
   const details = html("details", { "data-key": event.id, ...(open ? { open: "" } : {}) }, summary);
   details.append(html("p", {}, html("a", { href: addressOf(event) }, "Waveforms, picks and map")));
   if (event.picture) {

@@ -1,6 +1,7 @@
 // The header and the tab's title: the whole network in a line, and any earthquake of the last half hour.
 
 import { byId, clockTime, counted, dateTime, duration, getJson, html, patch, pause } from "./dom.js";
+import { setTitle } from "./title.js";
 import { firstStatus, live } from "./live.js";
 import { addressOf, intensity, size } from "./event_text.js";
 
@@ -53,7 +54,7 @@ export function drawHeader() {
   patch(byId("quake"), ...links);
   patch(byId("clock"), `${dateTime(status.time)} UTC${status.host_synchronised ? "" : " (not synchronised)"}`);
   byId("summary").className = stale ? "unknown" : isGrave ? "trouble" : faulty || problems.length ? "doubt" : "";
-  document.title = [!stale && quake, summary, `Seisline ${status.network}`].filter(Boolean).join(" · ");
+  setTitle({ news: !stale && quake, network: `${summary} · Seisline ${status.network}` });
 }
 
 // In a hidden tab too, since its title announces them.

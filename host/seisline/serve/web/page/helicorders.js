@@ -1,7 +1,7 @@
 // Up to four drums. The operator's choices are kept in the URL, so a bookmark brings them back.
 
 import { byId, getJson, html, patch, setOptions } from "./dom.js";
-import { drawDrum, HOUR_CHOICES, SCALE_CHOICES } from "./drum.js";
+import { drawDrum, HOUR_CHOICES, isChoice, nameScales, SCALE_CHOICES } from "./drum.js";
 import { overviewAddress } from "./router.js";
 
 const MOST = 4;
@@ -15,15 +15,21 @@ class Drum {
     this.listChannels(channel);
     setOptions(this.hours, HOUR_CHOICES);
     setOptions(this.scale, SCALE_CHOICES);
-    for (const [select, value] of [[this.channel, channel], [this.hours, hours], [this.scale, scale]]) {
-      select.value = value;
-      select.selectedIndex = Math.max(0, select.selectedIndex);
+    this.unknown = "";
+    for (const [select, typed] of [[this.channel, channel], [this.hours, hours], [this.scale, scale]]) {
+      const index = [...select.options].findIndex(({ value }) => isChoice(value, typed));
+      if (index < 0) this.unknown += `. The address asks for ${select.name} “${typed}”, which is not in the list`;
+      select.selectedIndex = Math.max(0, index);
     }
     const remove = html("button", { type: "button", "aria-label": "Remove this helicorder" }, "×");
     this.canvas = html("canvas", { role: "img", "aria-label": "Helicorder" });
     this.note = html("div", { class: "note" });
     this.element = html("div", {}, html("div", { class: "bar" }, this.channel, this.hours, this.scale, remove), this.canvas, this.note);
-    this.element.onchange = changed;
+    this.element.onchange = ({ target }) => {
+      this.unknown = "";
+      if (target === this.channel) this.scale.value = "auto"; // it may be in another unit
+      changed();
+    };
     remove.onclick = () => {
       drums.splice(drums.indexOf(this), 1);
       this.element.remove();
@@ -48,7 +54,9 @@ class Drum {
     if (this.canvas.hidden) return patch(this.note, `This network has no channel named “${this.channel.value}”. Choose another.`);
     try {
       const envelope = await getJson(url);
-      if (url === this.url) patch(this.note, drawDrum(this.canvas, envelope, this.scale.value, 500));
+      if (url !== this.url) return;
+      nameScales(this.scale, envelope);
+      patch(this.note, drawDrum(this.canvas, envelope, this.scale.value, 500) + this.unknown);
     } catch (error) {
       patch(this.note, `Not up to date: ${error.message}`);
     }
@@ -56,7 +64,7 @@ class Drum {
 }
 
 function changed() {
-  history.replaceState(null, "", `#${drums.map((drum) => [drum.channel.value, drum.hours.value, drum.scale.value]).join(";")}`);
+  history.pushState(null, "", `#${drums.map((drum) => [drum.channel.value, drum.hours.value, drum.scale.value]).join(";")}`);
   address = overviewAddress();
   updateHelicorders(channels);
 }
@@ -64,15 +72,25 @@ function changed() {
 export async function updateHelicorders(current) {
   channels = current;
   if (!channels.length) return;
+  const isBookmark = address === null && overviewAddress().length > 1;
   if (address !== overviewAddress()) {
     address = overviewAddress();
-    const saved = address.slice(1).split(";").filter(Boolean).slice(0, MOST).map((text) => text.split(","));
+    const saved = new URLSearchParams(`a=${address.slice(1)}`).get("a").split(";").filter(Boolean).slice(0, MOST).map((text) => text.split(","));
     const choices = saved.length ? saved.map(([name, ...rest]) => [name.toUpperCase(), ...rest]) : channels.slice(0, 2).map((name) => [name]);
     byId("helicorders").replaceChildren();
     drums.splice(0, MOST, ...choices.map((choice) => new Drum(...choice)));
   }
   byId("add-helicorder").disabled = drums.length >= MOST;
   await Promise.all(drums.map((drum) => drum.update()));
+  if (isBookmark) keepInSight(byId("helicorders").closest("section"));
+}
+
+// While the sections above it are still filling, and until the operator takes over.
+function keepInSight(section) {
+  const observer = new ResizeObserver(() => section.scrollIntoView());
+  observer.observe(byId("overview"));
+  for (const kind of ["wheel", "pointerdown", "keydown", "hashchange"]) addEventListener(kind, () => observer.disconnect(), { once: true });
+  setTimeout(() => observer.disconnect(), 5000);
 }
 
 byId("add-helicorder").onclick = () => {

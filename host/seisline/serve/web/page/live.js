@@ -70,6 +70,11 @@ export async function followReceiver() {
 // may be a phone's. Returns a function that brings the next run forward.
 export function repeat(task, everyMs, { isWanted = () => true, signal } = {}) {
   let [dueAt, wake] = [0, () => {}];
+  let wasStale = false;
+  live.addEventListener("change", () => { // so that no error outlasts the receiver's return
+    if (wasStale && !live.stale) dueAt = 0;
+    wasStale = Boolean(live.stale);
+  }, { signal });
   (async () => {
     await firstStatus;
     while (!signal?.aborted) {

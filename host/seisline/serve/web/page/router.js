@@ -1,6 +1,7 @@
 // An address that begins with "#/" names a view. Any other is the overview's, which keeps its helicorders there.
 
 import { byId, html } from "./dom.js";
+import { setView } from "./title.js";
 
 let overview = "";
 let open = null;
@@ -25,6 +26,7 @@ export function startRouter(routes, home, onOverview) {
     const left = change && new URL(change.oldURL).hash;
     if (change && !left.startsWith("#/")) [overview, leftAt] = [left, { top: scrollY, focus: document.activeElement }];
     open?.abort();
+    setView("");
     const { signal } = (open = new AbortController());
     const isView = location.hash.startsWith("#/");
     byId("overview").hidden = isView;
@@ -48,6 +50,7 @@ export function startRouter(routes, home, onOverview) {
       const note = html("p", { role: "alert" }, `This cannot be shown: ${error.message}. `, home());
       element.replaceChildren(html("section", { class: "wide" }, note));
     }
+    if (!signal.aborted) setView(element.querySelector("h2")?.textContent.trim() ?? "Not found");
     if (change && !signal.aborted) element.querySelector("h2")?.focus({ preventScroll: true });
   }
   history.scrollRestoration = "manual";

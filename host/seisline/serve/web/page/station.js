@@ -2,7 +2,7 @@
 
 import { calibrationTable } from "./calibrations.js";
 import { choice, counted, dateTime, duration, getJson, html, note, patch } from "./dom.js";
-import { drawDrum, HOUR_CHOICES, SCALE_CHOICES } from "./drum.js";
+import { drawDrum, HOUR_CHOICES, isChoice, nameScales, SCALE_CHOICES } from "./drum.js";
 import { firstStatus, live, repeat } from "./live.js";
 import { overviewAddress } from "./router.js";
 import { drawSpectrogram } from "./spectrogram.js";
@@ -20,7 +20,7 @@ function panel(id, title, ...controls) {
 
 class NodeView {
   constructor({ signal, query }, node) {
-    Object.assign(this, { signal, query, name: node.name, url: `api/nodes/${encodeURIComponent(node.name)}`, updates: [] });
+    Object.assign(this, { signal, query, name: node.name, isStation: node.kind === "station", url: `api/nodes/${encodeURIComponent(node.name)}`, updates: [] });
   }
 
   // A list whose value is kept in the address.
@@ -31,7 +31,7 @@ class NodeView {
       for (const [update, keys] of this.updates) if (keys.includes(key)) update();
     });
     const asked = this.query.get(key)?.trim().toUpperCase();
-    if (asked) select.selectedIndex = pairs.findIndex(([value]) => String(value).toUpperCase() === asked);
+    if (asked) select.selectedIndex = pairs.findIndex(([value]) => isChoice(value, asked));
     if (select.selectedIndex < 0) throw new Error(`${this.name} has no ${key} “${this.query.get(key)}”; it has ${pairs.map(([value]) => value).join(", ")}`);
     select.name = key;
     return [label, select];
@@ -62,7 +62,10 @@ class NodeView {
     const [drumNote, powerNote] = [0, 1].map(() => html("div", { class: "note" }));
     section.body.replaceChildren(drum, drumNote, power, powerNote);
     const url = (route) => () => `api/${route}?channel=${this.name}.${channel.value}&hours=${hours.value}`;
-    this.follow(drumNote, 10000, ["channel", "hours", "scale"], url("helicorder"), (reply) => patch(drumNote, drawDrum(drum, reply, scale.value, 400)));
+    this.follow(drumNote, 10000, ["channel", "hours", "scale"], url("helicorder"), (reply) => {
+      nameScales(scale, reply);
+      patch(drumNote, drawDrum(drum, reply, scale.value, 400));
+    });
     this.follow(powerNote, 60000, ["channel", "hours"], url("spectrogram"), (reply) => patch(powerNote, drawSpectrogram(power, reply, 190)));
     return section;
   }
@@ -72,7 +75,7 @@ class NodeView {
     const section = panel("trends", "Trends", label);
     this.follow(section.body, 60000, ["days"], () => `${this.url}/trends?days=${days.value}`, (reply) => {
       const room = section.body.clientWidth + CHART_GAP;
-      patch(section.body, ...trendCharts(reply, Math.floor(room / Math.max(1, Math.floor(room / (CHART_WIDTH + CHART_GAP))) - CHART_GAP)));
+      patch(section.body, ...trendCharts(reply, Math.floor(room / Math.max(1, Math.floor(room / (CHART_WIDTH + CHART_GAP))) - CHART_GAP), this.isStation));
     });
     return section;
   }

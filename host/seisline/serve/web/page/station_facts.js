@@ -20,7 +20,9 @@ const facts = (pairs, style = "") =>
 export function summary(node, { problems, status }) {
   const names = (node.kind === "station" ? OF_STATION : OF_CONCENTRATOR).map((name) => [name, ...FIGURES[name](node)]);
   const tiles = names.map(([name, text, style]) => html("div", {}, html("dt", {}, name), html("dd", { class: style ?? "" }, text)));
-  const own = problems.filter((problem) => problem.owner === node || problem.affected.includes(node));
+  const isAbove = ({ kind, owner, isOfLine, node: name }) =>
+    (kind === "silent" && node.path.includes(owner)) || (isOfLine && [node.line, node.line.split("/")[0]].includes(name));
+  const own = problems.filter((problem) => problem.owner === node || isAbove(problem));
   const behind = [...node.stations].sort((a, b) => byName(a.name, b.name)).map((station) =>
     html("span", { class: `state ${station.style}`, title: station.verdict }, linkTo(station))
   );

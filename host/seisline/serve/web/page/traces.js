@@ -34,7 +34,7 @@ export async function updateTraces(channels) {
     label(context, clockTime(time), x, bottom + 10, { align: "center" });
   }
   const sizes = traces.map(measure);
-  const largest = Math.max(...sizes.map((size, index) => (size ? size.peak / traces[index].sensitivity : 0)));
+  const largest = (unit) => Math.max(...sizes.map((size, index) => (size && traces[index].unit === unit ? size.peak / traces[index].sensitivity : 0)));
   traces.forEach((trace, index) => {
     const [size, y] = [sizes[index], (index + 0.5) * row];
     label(context, trace.channel, 0, y, { ink: size ? "ink" : "silent", bold: true });
@@ -42,7 +42,7 @@ export async function updateTraces(channels) {
     label(context, peak, width, y, { align: "right", ink: size && !size.isFlat ? "faint" : "silent" });
     if (!size) return;
     // Quiet ground stays a thin line, so that an earthquake stands out.
-    const full = byId("trace-scale").value === "same" ? largest * trace.sensitivity : Math.max(size.peak, 6 * size.usual);
+    const full = byId("trace-scale").value === "same" ? largest(trace.unit) * trace.sensitivity : Math.max(size.peak, 6 * size.usual);
     const toY = (counts) => y - ((counts - size.centre) / full) * row * 0.48;
     stroke(context, trace, 0, trace.low.length, LEFT, plot, toY, "pen0");
   });

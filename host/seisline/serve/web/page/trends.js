@@ -27,7 +27,7 @@ function levelCharts(title, unit, levels, width, log) {
   });
 }
 
-export function trendCharts({ readings, tremor, noise }, width) {
+export function trendCharts({ readings, tremor, noise }, width, isStation) {
   const quiet = readings.filter((reading) => reading.unit !== "V" && reading.unit !== "degC" && isFlatZero(reading));
   const charts = [
     ...readings.filter((reading) => !quiet.includes(reading)).map((reading) => readingChart(reading, width)),
@@ -35,5 +35,10 @@ export function trendCharts({ readings, tremor, noise }, width) {
     ...levelCharts("Noise", "dB relative to 1 (m/s²)²/Hz", noise, width, false),
   ];
   if (quiet.length) charts.push(note(`Zero throughout: ${quiet.map(({ description }) => description[0].toLowerCase() + description.slice(1)).join(", ")}.`));
-  return charts.length ? charts : [note("It has sent no readings in this time.")];
+  if (!readings.length) charts.push(note("It has sent no readings in this time."));
+  if (isStation && !tremor.length) {
+    charts.push(note("No tremor: it needs a whole minute from a seismometer whose sensitivity is known, and a band in [tremor]."));
+  }
+  if (isStation && !noise.length) charts.push(note("No noise levels: the first comes after an hour of signal."));
+  return charts;
 }
