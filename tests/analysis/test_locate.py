@@ -13,6 +13,7 @@ from seisline.analysis.geodesy import Plane
 from seisline.analysis.locate import locate
 from seisline.analysis.quality import quality_letter
 from seisline.analysis.travel_times import P, S, TravelTimes
+from seisline.data.event import Earthquake
 from seisline.data.origin import Origin
 from seisline.data.sites import Setup, Site
 from seisline.settings.location import IASP91_CRUST, Corrections, Layer
@@ -140,3 +141,18 @@ def test_chance_and_a_wave_from_far_away_make_no_earthquake():
 def test_clicks_on_all_stations_at_once_are_no_deep_earthquake():
     picks = [replace(pick, time_ns=START + 12 * SECOND * (pick.phase == "S")) for pick in exact_picks(TRUTH, SETUP)]
     assert not associate([Candidate(pick) for pick in picks], SETUP)
+
+
+def test_a_clock_error_that_all_stations_share_belongs_to_the_origins_time():
+    picks = [replace(pick, onset_uncertainty_s=0.04, clock_uncertainty_s=0.003) for pick in exact_picks(TRUTH, SETUP)]
+    picks[0] = replace(picks[0], clock_uncertainty_s=0.3)
+    adrift = [replace(pick, clock_uncertainty_s=float(np.hypot(pick.clock_uncertainty_s, 1))) for pick in picks]
+    picks, adrift = (
+        [replace(pick, shared_clock_s=pick.clock_uncertainty_s) for pick in each] for each in (picks, adrift)
+    )
+    sure, unsure = locate(picks, SETUP), locate(adrift, SETUP)
+    assert unsure.major_km == pytest.approx(sure.major_km, rel=0.01) and sure.time_error_s < 0.2
+    assert unsure.time_error_s == pytest.approx(np.hypot(sure.time_error_s, 0.5), rel=0.01)
+    stored = Earthquake.from_json(Earthquake(adrift).to_json()).picks
+    assert [pick.weight for pick in stored] == [2] + [0] * (len(picks) - 1)
+    assert all(pick.weight_code is None and pick.uncertainty_s > 1 for pick in stored)

@@ -50,6 +50,15 @@ def test_times_whose_error_is_unknown_still_give_earthquakes_with_wider_errors(t
     assert {pick.weight for pick in unsure.earthquake.picks if pick.phase == "P"} == {3}
 
 
+def test_the_hosts_error_is_in_the_origins_time_and_not_in_the_weights(tmp_path):
+    known = list(shaken(70, (TRUTHS[0], 1000)).values())
+    adrift = [[replace(block, uncertainty_s=1.0) for block in channel] for channel in known]
+    (sure,), (unsure,) = receive(tmp_path / "known", known), receive(tmp_path / "adrift", adrift)
+    assert [pick.weight for pick in unsure.earthquake.picks] == [pick.weight for pick in sure.earthquake.picks]
+    assert unsure.earthquake.origin.major_km == pytest.approx(sure.earthquake.origin.major_km, rel=0.05)
+    assert unsure.earthquake.origin.time_error_s >= 0.5 > sure.earthquake.origin.time_error_s
+
+
 def test_each_earthquake_has_its_own_folder_samples_and_sizes(tmp_path):
     events = receive(tmp_path, SWARM.values())
     assert_found(events, TRUTHS)

@@ -17,7 +17,7 @@ from seisline.analysis.geodesy import Plane, distance_km
 from seisline.analysis.locate import MODEL_ERROR, locate, onset_error_s, polar_grid
 from seisline.analysis.paths import Paths
 from seisline.analysis.travel_times import PHASES, Indices, P, S
-from seisline.data.event import Earthquake, Pick
+from seisline.data.event import Earthquake, Pick, with_shared_clock
 from seisline.data.origin import Origin
 from seisline.data.sites import Setup, Site
 from seisline.utc import DAY, SECOND
@@ -77,7 +77,8 @@ class _Associator:
         self._path = np.array([2 * numbers[site] + PHASES.index(each.pick.phase) for each, site in placed])
         self._zero_ns = self._picks[0].time_ns
         self._time_s = np.array([(pick.time_ns - self._zero_ns) / SECOND for pick in self._picks])
-        self._error_s = np.array([np.hypot(onset_error_s(pick), pick.clock_uncertainty_s / 2) for pick in self._picks])
+        picks = with_shared_clock(self._picks)
+        self._error_s = np.array([np.hypot(onset_error_s(pick), pick.own_clock_s / 2) for pick in picks])
         self._likelihood = np.array([each.likelihood for each, _ in placed])
         self._free = np.ones(len(placed), bool)
         # Each takes about 2 MB. Records hold few earthquakes, so there a station's is seldom wanted twice.

@@ -18,7 +18,7 @@ from seisline.analysis.geodesy import Plane
 from seisline.analysis.paths import Paths
 from seisline.analysis.quality import azimuthal_gap, doubts, quality_letter
 from seisline.analysis.travel_times import PHASES, Rays
-from seisline.data.event import UNUSED_WEIGHT, Pick
+from seisline.data.event import UNUSED_WEIGHT, Pick, with_shared_clock
 from seisline.data.origin import CONFIDENCE_PERCENT, Arrival, Origin
 from seisline.data.sites import Setup, Site
 from seisline.settings.location import LocationSettings
@@ -39,12 +39,12 @@ class Readings:
     """The picks that have a site, as arrays."""
 
     def __init__(self, placed: Sequence[tuple[Pick, Site]], setup: Setup) -> None:
-        self.picks, self.sites = [pick for pick, _ in placed], [site for _, site in placed]
+        self.picks, self.sites = with_shared_clock([pick for pick, _ in placed]), [site for _, site in placed]
         self.paths = Paths(self.sites, [PHASES.index(pick.phase) for pick in self.picks], setup)
         self.zero_ns = min(pick.time_ns for pick in self.picks)
         self.time_s = np.array([(pick.time_ns - self.zero_ns) / SECOND for pick in self.picks])
         self.onset_error_s = np.array([onset_error_s(pick) for pick in self.picks])
-        self.clock_error_s = np.array([pick.clock_uncertainty_s / 2 for pick in self.picks])
+        self.clock_error_s = np.array([pick.own_clock_s / 2 for pick in self.picks])
         self.wanted = np.array([pick.weight_code != UNUSED_WEIGHT for pick in self.picks])
 
     def errors(self, travel_s: Floats, scale: float = 1.0) -> Floats:
@@ -268,7 +268,7 @@ class _Fit:
             major_azimuth_deg=math.degrees(math.atan2(*axes[:, 1])) % 180,
             erh_km=erh_km,
             erz_km=erz_km,
-            time_error_s=time_s,
+            time_error_s=math.hypot(time_s, readings.picks[0].shared_clock_s / 2),
             quality=quality_letter(rms_s, erh_km, erz_km, count, gap_deg, nearest_km, self.depth_km),
             doubts=doubts(rms_s, erh_km, count, int(self._left_out), gap_deg),
             arrivals=tuple(

@@ -63,8 +63,8 @@ class Shaking:
         before = bands.means(sample - self._count(5 if phase == "P" else 1), sample)
         snr = float(np.sqrt((bands.means(sample, sample + self._count(1)) / before).max()))
         stated_s = float(run.uncertainty_s[sample])
-        clock_s = stated_s if stated_s < UNKNOWN_ERROR_S else UNKNOWN_CLOCK_S
-        return Pick(channel.id, time_ns, onset.spread_s, clock_s, polarity, snr, None, phase)
+        clock_s, shared_s = (stated_s, stated_s) if stated_s < UNKNOWN_ERROR_S else (UNKNOWN_CLOCK_S, 0.0)
+        return Pick(channel.id, time_ns, onset.spread_s, clock_s, polarity, snr, None, phase, shared_clock_s=shared_s)
 
     @cached_property
     def _onsets(self) -> list[Onset]:

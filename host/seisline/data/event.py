@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
@@ -58,11 +58,21 @@ class Pick(Stored):
     amplitude_nm: Annotated[_Size | None, _Positive, digits(4)] = None  # the station's, on a Wood-Anderson of gain 1
     manual: _True = False
     clipped: _True = False  # so its amplitude is a lower bound
+    shared_clock_s: Annotated[_Size, places(6)] = 0.0  # the part of its clock's uncertainty that all picks have
 
     @property
     def uncertainty_s(self) -> float:
         """At about 95 %. Independent errors add as the root of the sum of squares."""
         return math.hypot(self.onset_uncertainty_s, self.clock_uncertainty_s)
+
+    @property
+    def own_clock_s(self) -> float:
+        return math.sqrt(max(self.clock_uncertainty_s**2 - self.shared_clock_s**2, 0))
+
+    @property
+    def own_uncertainty_s(self) -> float:
+        """Against the other picks, which is what a location depends on."""
+        return math.hypot(self.onset_uncertainty_s, self.own_clock_s)
 
     @property
     def onset(self) -> str:
@@ -73,7 +83,7 @@ class Pick(Stored):
     def weight(self) -> int:
         if self.weight_code is not None:
             return self.weight_code
-        return sum(self.uncertainty_s > limit for limit in WEIGHT_LIMITS_S)
+        return sum(self.own_uncertainty_s > limit for limit in WEIGHT_LIMITS_S)
 
     @model_serializer(mode="wrap")
     def _with_what_follows(self, plain: SerializerFunctionWrapHandler) -> Document:
@@ -95,6 +105,15 @@ def read_pick(row: Any) -> Pick | None:
     return None
 
 
+def with_shared_clock(picks: Sequence[Pick]) -> list[Pick]:
+    """An error that all stations share, such as the host's, moves the origin's time and nothing else.
+
+    Records state only the sum of their errors, so a new pick offers all of its own, and the least is taken.
+    """
+    shared_s = min((pick.shared_clock_s for pick in picks if pick.clock_uncertainty_s), default=0.0)
+    return [pick if pick.shared_clock_s == shared_s else replace(pick, shared_clock_s=shared_s) for pick in picks]
+
+
 @dataclass(frozen=True, slots=True)
 class Earthquake(Stored):
     """What is known of one earthquake, or of whatever else shook the stations."""
@@ -106,6 +125,9 @@ class Earthquake(Stored):
     label: str = ""  # its name in the file that it came from
     reviewed: _True = False
     shaking: Annotated[list[Peaks], OR_NONE] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "picks", with_shared_clock(self.picks))
 
     @property
     def first_ns(self) -> int:

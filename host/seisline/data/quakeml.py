@@ -62,7 +62,7 @@ def _event(model: Any, name: str, earthquake: Earthquake, note: str) -> Any:
         written.polarity = POLARITIES[pick.polarity]
         if pick.uncertainty_s:
             written.onset = pick.onset
-            written.time_errors = model.QuantityError(round(pick.uncertainty_s, 4), confidence_level=95)
+            written.time_errors = model.QuantityError(round(pick.own_uncertainty_s, 4), confidence_level=95)
         if pick.weight_code is not None:
             written.extra = {"weight": {"value": pick.weight_code, "namespace": _NAMESPACE}}
         event.picks.append(written)
