@@ -1,18 +1,22 @@
 """Runs on rough links, with every record of an archive held against the simulated truth."""
 
+from functools import cache
 from random import Random
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import ConvexHull
 
-from networks import records, run, table
+from networks import SHARED, records, run, table
 from seisline.data.series import Flag
+from seisline.sim.delays import read_delays
 from seisline.sim.recordings import shipped_earthquakes
 from seisline.sim.scenario import Outage, Reboot, Reroute, Stall, Swing
 from seisline.stream import Listener
 from seisline.utc import SECOND
 
 BLIND_S = 15
+MEASURED = ("cellular", "wifi-relay", "loaded-cellular")
 NO_EVENTS = "[detection]\nenabled = false\n"
 
 
@@ -50,7 +54,11 @@ def pooled(scores):
 
 class Origins(Listener):
     def __init__(self):
-        self.records = []
+        self.records, self.live = [], []
+
+    def on_taken_block(self, block):
+        if block.id.station == "A":
+            self.live.append(block)
 
     def on_records(self, records):
         self.records += [record for record in records if record.id[1:3] == ("A", "00")]
@@ -84,7 +92,16 @@ def rough_run(folder, text, signal=None, **scenario):
             true, times - true, stated, np.array([bool(part.flags[0] & Flag.DOUBTFUL_TIME) for part in parts], bool)
         )
 
-    result.scores = scores
+    def live():
+        """Only for a station that loses nothing and never restarts."""
+        ((_, truth),) = station.truth
+        counts = np.cumsum([0, *(len(block.samples) for block in origins.live)])[:-1]
+        true = np.array([truth.at(filed[0].origin[1] + count) for count in counts])
+        times = np.array([(block.start_ns - result.world.ground.start_ns) / SECOND for block in origins.live])
+        flagged = np.array([Flag.DOUBTFUL_TIME in block.flags for block in origins.live])
+        return Scores(true, times - true, np.array([block.uncertainty_s for block in origins.live]), flagged)
+
+    result.scores, result.live = scores, live
     return result
 
 
@@ -132,7 +149,36 @@ def _is_glimpsed(stall, troubles):
     )
 
 
-def draw(seed):
+@cache
+def measured_delays(name):
+    return np.array(read_delays(SHARED / "links" / f"{name}.csv"))
+
+
+def hull_errors(delays, at, ahead_s):
+    """Of the lower convex hull of each 30 s's fastest arrival, from 30 minutes before each of these seconds."""
+    seconds = np.arange(len(delays))
+    delays = np.maximum.accumulate(seconds + delays) - seconds
+    fastest = delays[: len(delays) // 30 * 30].reshape(-1, 30).argmin(axis=1)
+    fastest += 30 * np.arange(len(fastest))
+    errors = []
+    for second in at:
+        x = fastest[(fastest > second - 1800) & (fastest + delays[fastest] < second + ahead_s)]
+        points = np.c_[[*x, x[0], x[-1]], [*delays[x], 1e4, 1e4]]
+        corners = np.sort([corner for corner in ConvexHull(points).vertices if corner < len(x)])
+        errors.append(np.interp(second, *points[corners].T))
+    return np.array(errors)
+
+
+def _stretch(random, seconds, hours):
+    """Of a measured link, with a least delay of 50 ms. It has no long stall, since the draw adds its own."""
+    whole = measured_delays(random.choice(MEASURED))
+    while True:
+        first = random.randrange(hours[0] * 3600, hours[1] * 3600 - seconds)
+        if (part := whole[first : first + seconds]).max() < 5:
+            return (part - np.percentile(whole, 0.1) + 0.05).tolist()
+
+
+def draw(seed, hours=(0, 12)):
     """A network, its troubles, and when they are over. It leaves out only what docs/explanation/timing.md lists."""
     random = Random(seed)
     hops, duplex = random.randint(1, 3), random.random() < 0.5
@@ -166,4 +212,7 @@ def draw(seed):
     swings = [Swing(random.uniform(0, 20)), Swing(random.uniform(0, 8), random.uniform(1200, 7200))]
     weather = {"seed": seed, "drift_ppm": random.uniform(-100, 100), "swings": swings}
     spikes = {"spike_share": random.choice([0, 0.01]), "jitter_shape": random.choice(["uniform", "exponential"])}
-    return text, troubles | weather | spikes | {"duration_s": max(over) + 660}, max(over)
+    scenario = troubles | weather | spikes | {"duration_s": max(over) + 660}
+    if SHARED.exists() and random.random() < 0.3:
+        scenario["delays"] = {random.choice(links): _stretch(random, round(max(over)) + 700, hours)}
+    return text, scenario, max(over)

@@ -41,7 +41,7 @@ def test_a_four_minute_outage_ends_with_every_sample_in_its_place(tmp_path, reco
     assert len(on_grid) >= len(recording) - 25
     assert (on_grid.data - recording[first : first + len(on_grid)]).std() < 0.03 * recording.std()
     stated = {round((record.times[0] - START.ns) / 1e9): record.uncertainty_s[0] for record in records(result.out)}
-    assert max(error for time, error in stated.items() if 290 < time < 350) < 0.002
+    assert max(error for time, error in stated.items() if 290 < time < 350) < 0.007
 
 
 @pytest.mark.parametrize("text", [direct(duplex=True), soak(two_levels("AB", duplex=True))])

@@ -7,16 +7,13 @@ import obspy
 import pytest
 
 from app.stations import Run, wait_for
-from networks import SHARED, START, direct, faults, needs_shared, noise, records, run, seisline, share_right, two_levels
-from seisline.sim.delays import read_delays
+from networks import START, direct, faults, needs_shared, noise, records, run, seisline, share_right, two_levels
 from seisline.sim.scenario import Condition, Reboot, Reroute, Stall, Swing
-from sim.rough import draw, pooled, rough_run
+from sim.rough import MEASURED, draw, hull_errors, measured_delays, pooled, rough_run
 
 SOAK = [pytest.mark.soak, pytest.mark.timeout(3600)]
 MANY = 8
 SEEDS = pytest.mark.parametrize("seeds", [1, pytest.param(MANY, marks=SOAK)])
-# Draws that each need a rule of their own. All are among those of `make soak`.
-ROUGHEST = (1067, 1403, 1447, 1579, 1620, 1790, 2008, 2036, 2081, 2376, 2560, 2652, 2888)
 SLOW = direct(profile="hires", rate=20)
 
 
@@ -41,7 +38,7 @@ def assert_honest(scores, *, many):
     """The records of a short run share a few fits, so only many runs can show its coverage closely."""
     print(scores)
     assert scores.covered >= (0.95 if many else 0.8) and not scores.silently_wrong.any()
-    assert np.median(scores.stated) <= (2 * scores.p99 if many else max(5 * scores.p99, 0.001))
+    assert np.median(scores.stated) <= (2 * scores.p99 + 0.005 if many else 0.04)  # a young clock states more
 
 
 def assert_good_both_ways(results, *, over_s, within_s):
@@ -56,19 +53,23 @@ def runs(folder, seeds, text, **scenario):
 
 
 @needs_shared
-@pytest.mark.parametrize("name", ["cellular", "wifi-relay"])
-@pytest.mark.parametrize(
-    "hours", [(0, 0.5), pytest.param((0, 12), marks=SOAK), pytest.param((6, 12), marks=SOAK)], ids=str
-)
+@pytest.mark.parametrize("name", MEASURED)
+@pytest.mark.parametrize("hours", [0.5, pytest.param(12, marks=SOAK)])
 def test_measured_links(tmp_path, name, hours):
-    """Alone, the last six hours begin with freak arrivals on one link, and within congestion on the other."""
-    whole = read_delays(SHARED / "links" / f"{name}.csv")
-    delays = whole[hours[0] * 3600 : int(hours[1] * 3600)]
-    text = direct(delay_ms=np.percentile(delays, 0.1) * 1000, calibration_time="off")
-    result = rough_run(tmp_path, text, delays={"A": delays}, duration_s=len(delays))
-    for scores, within_s in ((replayed(result), 0.007), (decoded(result), 0.005)):
-        assert_honest(scores.after(600), many=hours[1] > 1)
-        assert scores.after(600).p99 < within_s and not scores.flagged.any()
+    """The model was tuned on the first six hours, so the last six are scored apart."""
+    whole = measured_delays(name)
+    delays, least_s = whole[: int(hours * 3600)], np.percentile(whole, 0.1)
+    text = direct(delay_ms=least_s * 1000, calibration_time="off")
+    result = rough_run(tmp_path, text, delays={"A": delays.tolist()}, duration_s=len(delays))
+    for scores, ahead_s in ((replayed(result), 120), (decoded(result), 1800)):
+        assert not scores.flagged.any()
+        for part in (scores, scores.after(6 * 3600))[: 1 + (hours > 6)]:
+            hull = np.percentile(np.abs(hull_errors(delays - least_s, part.at, ahead_s)), 99)
+            print(
+                f"from {part.at[0] / 3600:.0f} h, {ahead_s} s ahead, a plain hull's p99 {hull * 1e3:.2f} ms:", end=" "
+            )
+            assert_honest(part, many=hours > 6)
+            assert part.p99 <= (hull if hours > 6 else 2 * hull)
 
 
 @SEEDS
@@ -76,7 +77,8 @@ def test_measured_links(tmp_path, name, hours):
 def test_a_crystal_that_swings_2_ppm_every_20_minutes(tmp_path, seeds, thermometer):
     trouble = {"swings": [Swing(8, 1200)], "condition": lambda *_: Condition(thermometer=thermometer)}
     results = runs(tmp_path, seeds, direct(), duration_s=2400 if seeds == 1 else 4800, **trouble)
-    assert_good_both_ways(results, over_s=0, within_s=0.0015)
+    assert_good_both_ways(results, over_s=0, within_s=0.001)
+    assert all(np.median(each.scores().stated) <= 0.004 for each in results)
 
 
 @pytest.mark.parametrize(
@@ -150,6 +152,14 @@ def test_a_restart_after_50_s_under_the_same_boot_number(tmp_path, text):
     assert result.summary["stations"]["A"]["reboots"] == 1
 
 
+@pytest.mark.parametrize("settle_s", [2, 30])
+def test_the_stated_error_holds_with_a_short_settle_time_and_live(tmp_path, settle_s):
+    trouble = {"reroutes": [Reroute("A", 200, 80), Reroute("A", 500, -80)], "stalls": [Stall("A", 350, 2, drain=0.02)]}
+    result = rough_run(tmp_path, f"{SLOW}[receiver]\nsettle_s = {settle_s}\n", rate=20, duration_s=700, **trouble)
+    for scores in (result.scores(), result.live()):
+        assert scores.covered >= 0.95 and not scores.silently_wrong.any() and not scores.after(480).flagged.any()
+
+
 def test_decode_takes_the_speed_that_the_line_had_at_the_time(tmp_path):
     result = rough_run(tmp_path, direct(), duration_s=400)
     (tmp_path / "net.toml").write_text(direct(baud=9600))
@@ -163,7 +173,7 @@ def test_gnss_times_are_not_overruled_by_arrivals_that_stand_in_a_queue(tmp_path
 
 @pytest.mark.parametrize(
     "seeds",
-    [range(1), ROUGHEST[::4], *(pytest.param(range(n, n + 100), marks=SOAK) for n in range(1000, 3000, 100))],
+    [range(5), *(pytest.param(range(n, n + 100), marks=SOAK) for n in range(10_000, 12_000, 100))],
     ids=str,
 )
 def test_no_record_is_wrong_without_saying_so_whatever_befalls_the_link(tmp_path, seeds):

@@ -148,6 +148,26 @@ class TestGnss:
         result = run(tmp_path, self.TEXT, QUIET, condition=lambda *_: Condition(weeks_behind=1024))
         assert abs(read(result.out)[0].stats.starttime - START) < 0.003 and doubtful(result.out) == {False}
 
+    @pytest.mark.parametrize(("weeks", "from_s"), [(0, 0), (1, 0), (300, 0), (1, 60)])
+    @pytest.mark.parametrize("host_reads", ["rightly", "1970", "rightly, synchronised"])
+    def test_a_wrong_date_is_put_right_and_flagged_by_the_other_clocks(self, tmp_path, weeks, from_s, host_reads):
+        def condition(station, seconds):
+            return Condition(weeks_behind=weeks * (station.name == "A" and seconds >= from_s))
+
+        def clock(seconds, utc_ns):
+            return round(seconds * SECOND) if host_reads == "1970" else utc_ns, "synchronised" in host_reads
+
+        start, text = obspy.UTCDateTime(2026, 12, 1, 12), direct("ABC" if host_reads == "1970" else "A", clock="gnss")
+        result = run(tmp_path, text, QUIET, start=start, duration_s=100, condition=condition, host_clock=clock)
+        parts = records(result.out)
+        assert sum(map(len, parts)) > 5900 and all(
+            -1 < part.times[0] / SECOND - start.timestamp < 101 for part in parts
+        )
+        assert bool(parts[-1].flags[0] & Flag.DOUBTFUL_TIME) == bool(weeks)
+        assert (("A", "gnss-disagrees") in faults(result.summary)) == bool(weeks)
+        assert result.summary["stations"]["A"]["clock"]["doubtful"] == bool(weeks)
+        assert not any(part.flags[0] & Flag.DOUBTFUL_TIME for part in records(result.out, "B"))
+
 
 class TestHostClock:
     TRUTH = noise(500)

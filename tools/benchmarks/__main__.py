@@ -18,6 +18,7 @@ NAMES = (
     "simulate",
     "decode",
     "timing",
+    "clock_fits",
     "run",
     "sharing",
     "small_host",

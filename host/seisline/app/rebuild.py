@@ -14,14 +14,13 @@ from seisline.recorder.capture import CaptureReader, Settings
 from seisline.recorder.clock import ClockReading
 from seisline.settings.model import Network
 from seisline.store.locks import lock_folder
-from seisline.timing.floor import LONGEST_REACH_S
 from seisline.timing.host_clock import HostClock
 from seisline.utc import SECOND
 
 Progress = Callable[[float, float], None]
 
-# By then a fit has nearly all of the capture that can improve it.
-_SCHEDULE = Schedule(settle_s=LONGEST_REACH_S * 0.8, deliver_every_s=600.0)
+# Later arrivals than these hardly improve a fit, and the samples wait in memory.
+_SCHEDULE = Schedule(settle_s=1800.0, deliver_every_s=600.0)
 
 
 def decode(

@@ -1,80 +1,58 @@
-"""The fastest arrival of every few seconds. These are the measurements, and no belief about routes changes them."""
+"""Arrivals, and what they show of a link's jitter.
 
-import math
-from array import array
-from bisect import bisect_left, bisect_right
+`x` is when each frame was sent, by the sender's clock, and `y` is how much later it came, by the listener's.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from seisline.timing.lower_line import Seconds
-
-BLOCK_S = 4.0
-_YOUNG_BLOCKS = 12  # until then every second counts, since there are so few
+from seisline.timing import parameters as p
+from seisline.timing.host_clock import Seconds
 
 
-class Arrivals:
-    """`x` is the sender's clock, and `lag` the listener's less that. `on_floor` marks those that met no queue."""
+class Points(NamedTuple):
+    x: Seconds
+    y: Seconds
 
-    def __init__(self) -> None:
-        self.x = array("d")
-        self.lag = array("d")
-        self.on_floor = bytearray()
-        self.slope = 0.0  # of the lags, so that the crystal's drift does not decide which is the fastest
-        self.changes = 0
-        self._block_end = -math.inf
+    def then(self, later: "Points") -> "Points":
+        return Points(np.concatenate((self.x, later.x)), np.concatenate((self.y, later.y)))
 
-    def __len__(self) -> int:
-        return len(self.x)
+    def part(self, which: slice | np.ndarray) -> "Points":
+        return Points(self.x[which], self.y[which])
 
-    def add(self, x: float, y: float) -> None:
-        """One that was overtaken is passed over: it cannot have been fast."""
-        if x >= self._block_end:
-            self._block_end = x + (BLOCK_S if len(self.x) >= _YOUNG_BLOCKS else 0.9)
-            self.x.append(x)
-            self.lag.append(y - x)
-            self.on_floor.append(0)
-            self.changes += 1
-        elif y - x - self.lag[-1] < self.slope * (x - self.x[-1]) and (len(self.x) == 1 or x > self.x[-2]):
-            self.x[-1], self.lag[-1] = x, y - x
-            self.changes += 1
+    def fastest(self, slope: float = 0.0, cell_s: float = p.CELL_S) -> "Points":
+        """Of each cell. The cells are stretched a little, so that the last is as long as the rest."""
+        x, y = self
+        if len(x) < 2:
+            return self
+        span = float(x[-1] - x[0]) + p.ROUNDING_S
+        cells = ((x - x[0]) * (max(round(span / cell_s), 1) / span)).astype(np.intp)
+        firsts = np.concatenate(([True], cells[1:] != cells[:-1]))
+        return self.part(np.lexsort((y - slope * x, cells))[firsts])
 
-    def between(self, start: float, end: float) -> tuple[Seconds, Seconds, NDArray[np.bool_]]:
-        """Copies of all three, with both ends included."""
-        part = slice(bisect_left(self.x, start), bisect_right(self.x, end))
-        return np.frombuffer(self.x[part]), np.frombuffer(self.lag[part]), np.frombuffer(self.on_floor[part], np.bool_)
+    def level(self) -> float:
+        """The lowest, but for freaks."""
+        freaks = int(min(self.x[-1] - self.x[0], len(self.x) * p.BLOCK_S) / p.FREAK_EVERY_S)
+        return float(np.partition(self.y, freaks)[freaks])
 
-    def mark(self, start: float, on_floor: NDArray[np.bool_]) -> None:
-        first = bisect_left(self.x, start)
-        self.on_floor[first : first + len(on_floor)] = on_floor.tobytes()
 
-    def unmark(self, start: float) -> None:
-        self.mark(start, np.zeros(len(self.x) - bisect_left(self.x, start), np.bool_))
+def quantile(values: Seconds, share: float = 0.5) -> float:
+    """NumPy's own takes twenty times as long for so few."""
+    return float(np.sort(values)[int(share * (len(values) - 1))]) if len(values) else 0.0
 
-    def floor_around(self, x: float) -> tuple[float | None, float | None]:
-        """The nearest on the floor, at or before `x` and after it."""
-        place = bisect_right(self.x, x)
-        before, after = self.on_floor.rfind(1, 0, place), self.on_floor.find(1, place)
-        return self.x[before] if before >= 0 else None, self.x[after] if after >= 0 else None
 
-    def floor_back_from(self, x: float, count: int) -> float | None:
-        """The one on the floor that is so many back; None if there are fewer."""
-        place = bisect_right(self.x, x)
-        if self.on_floor.count(1, max(place - count, 0), place) == count:
-            return self.x[place - count]
-        for _ in range(count):
-            if (place := self.on_floor.rfind(1, 0, place)) < 0:
-                return None
-        return self.x[place]
-
-    def around(self, x: float) -> list[float]:
-        """The nearest on each side that has one."""
-        place = bisect_right(self.x, x)
-        return self.x[max(place - 1, 0) : place + 1].tolist()
-
-    def distance(self, x: float) -> float:
-        return min((abs(x - near) for near in self.around(x)), default=math.inf)
-
-    def forget(self, start: float, end: float) -> None:
-        part = slice(bisect_left(self.x, start), bisect_left(self.x, end))
-        del self.x[part], self.lag[part], self.on_floor[part]
+def scatter_of(cells: Points) -> float:
+    """How far a cell's fastest arrival lies from the line through its neighbours. Slopes and steps hardly change it."""
+    x, y = cells
+    if len(x) < 4:
+        return p.UNKNOWN_SCATTER_S
+    run, rise = x[2:] - x[:-2], y[2:] - y[:-2]
+    off = np.abs(y[1:-1] - y[:-2] - rise * (x[1:-1] - x[:-2]) / run)
+    is_level = np.abs(rise) < p.ODD_CRYSTAL * run + p.UNKNOWN_SCATTER_S  # and so in no queue
+    off = off[is_level] if np.count_nonzero(is_level) > 3 else off
+    usual, latest = quantile(off) * (1 + 4 / len(off)), quantile(off[-p.FEW_CELLS :], 0.4)
+    # Congestion that lets a few frames through shows only in the largest. Two steps make four large ones too.
+    largest = np.sort(off[-5 * p.FEW_CELLS :])
+    congested = quantile(largest[largest < p.UNKNOWN_SCATTER_S][:-4], 0.88) / 2
+    return max(usual, latest, congested, p.ROUNDING_S / 100)

@@ -1,190 +1,183 @@
-"""The *floor* of one direction of a link is the line that its fastest arrivals lie on.
+"""The *floor* is the line that a link's fastest arrivals lie on. This finds it and its steps, and holds no state.
 
-Here it is as now believed, with the times and uncertainties that follow.
+y = line(x) + the level of the route + a wait in a queue, which is never negative
 """
 
 import math
-from bisect import bisect_right
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seisline.timing.arrivals import Arrivals
-from seisline.timing.first_floor import is_queue, lowest
-from seisline.timing.floor_step import draining, roughness
-from seisline.timing.hidden_step import HiddenStep
-from seisline.timing.likeliest_line import has_layers, likeliest_line
-from seisline.timing.lower_line import ROUNDING_S, SOFTEST, LowerLine, Seconds, fit_lower_line
-from seisline.timing.routes import LinkMemory, Route
+from seisline.timing import parameters as p
+from seisline.timing.arrivals import Points, quantile, scatter_of
+from seisline.timing.host_clock import Seconds
+from seisline.timing.line import Line, fit_line, likeliest_slope
 
-LONGEST_REACH_S = 1800.0  # of a fit, on each side
-WANDER = 1e-9  # of the rate, each second: three times the steepest change of a crystal that swings 5 ppm in a day
-_SHORTEST_REACH_S = 150.0
-_MARGIN = 1.3  # so that the stated error covers 95 % of a short run too, and not only on average
-_LEAST_FLOOR_POINTS = 30
-LONGEST_ROUTE_S = 5.0  # a floor that is higher still is a standing queue, or another boot's under the same number
-ODD_CRYSTAL = 1200e-6  # a steeper fall is surely a queue that drains
-ESTABLISHED_S = 60.0
-_CONGESTED_S = 0.0025  # of roughness: more than a crystal makes
-_LAYERED_ROUGHNESS = 0.85  # the rest is jitter, which the layers average out
-_FLOOR_TO_LOOK_BACK_S = 600.0
+Indices = NDArray[np.intp]
 
 
-class Mapping(NamedTuple):
-    """Near `x`, one clock reads `y + rate * (its own reading - x)` on the other."""
+class Step(NamedTuple):
+    """From one level to the next. Its size is 0 if none can be shown, and its error then says what may be hidden."""
 
-    x: float
-    y: float
-    rate: float
-    error: float  # at 95 %; infinite if `y` is only the latest that it can be
-    route_doubt: float = 0.0  # how far it is off if the link is on another of its routes than the likeliest
-    provisional: bool = False  # a queue has yet to drain, or has only just: later arrivals will say much more
-
-    @property
-    def uncertainty(self) -> float:
-        return math.hypot(self.error, self.route_doubt)
+    start: float
+    gap_s: float  # since the last arrival on the level before
+    size: float
+    error: float
+    lasted_s: float
+    from_route: bool  # the level before was long and sharp: it was no congestion
 
 
-class Floor:
-    """`Envelope` decides which arrivals are on it, and which routes there have been."""
+class Floor(NamedTuple):
+    line: Line  # on the first level
+    steps: list[Step]
+    cells: Points  # the fastest new arrival of each cell that has one on the floor, as it would be on the first level
+    reach: int  # in cells
+    queue_s: float  # how long the arrivals stood above the floor before they first came down to it
+    steepest: float  # the fall that the arrivals within levels allow
 
-    def __init__(self, memory: LinkMemory) -> None:
-        self.arrivals = Arrivals()
-        self.memory = memory
-        self.routes = [Route(-math.inf, memory.shift, memory.error)]
-        self.wander = WANDER
-        self.least_step = 0.0
-        self._line: LowerLine | None = None  # through the newest part of the floor
-        self._rough: tuple[LowerLine | None, float] = None, 0.0  # the roughness of that line, which is slow to find
-        self._reach_s = LONGEST_REACH_S
-        self._floor_since = self._reviewed = -math.inf
-        self._hidden_step: HiddenStep | None = None
-        # After a restart it is a guess which of the link's routes the first arrivals took.
-        self._guessed = bool(memory.shift or memory.highest)
-        self._shown = (memory.shift, memory.shift)  # the lowest and highest shift since
 
-    def mapping(self, x: float) -> Mapping | None:
-        if not self.arrivals:
-            return None
-        if self._line is None:
-            return self._before_any_floor(x)
-        span = self._span(x)
-        line = likeliest_line(fit_lower_line(*span), *span[:2])
-        if self._rough[0] is not self._line:
-            self._rough = self._line, self._roughness(self._line, self._reviewed)
-        rough = max(self.memory.roughness, self._rough[1])
-        # On a soft floor these two measure the same scatter.
-        scatter = (max if line.softness == SOFTEST else math.hypot)(self._error(line, x), rough)
-        error = math.hypot(scatter, ROUNDING_S, self._route_error(x), self._hidden_error(line, x))
-        # A link that congests seldom shows its least delay, so its floor lies above that.
-        congestion = max(rough - _CONGESTED_S, 0.0) * 0.55
-        # Where there is little jitter, the fastest arrivals are those whose waits were rounded down.
-        rounding = ROUNDING_S / 2 / (1 + line.spacing / 10e-6)
-        looks_back_s = self._floor_since - x - 10
-        provisional = self._reviewed - self._floor_since < min(2 * looks_back_s, _FLOOR_TO_LOOK_BACK_S)
-        return Mapping(
-            x, x + line.at(x) - congestion + rounding, 1 + line.slope, error, self._route_doubt(x), provisional
-        )
+class _Noise(NamedTuple):
+    scatter: float
+    wander: float
+    weight: float  # of one arrival, in cells
 
     @property
-    def is_established(self) -> bool:
-        """Whether the floor has held for so long that it is hardly a queue."""
-        return self._line is not None and self._reviewed - self._floor_since >= ESTABLISHED_S
+    def least_step(self) -> float:
+        return max(p.LEAST_STEP_S, p.STEP_SCATTERS * self.scatter)
 
-    @property
-    def rise(self) -> float:
-        """Of the link's delay, over the routes that are still in mind."""
-        return self.routes[-1].shift - self.routes[0].shift
 
-    def route_at(self, x: float) -> Route:
-        return self.routes[max(bisect_right(self.routes, x, key=lambda route: route.start) - 1, 0)]
+def fit_floor(past: Points, new: Points, slope: float, width: float, wander: float) -> Floor:
+    """`past` has the cells of earlier fits, with no steps left in them. `slope` and `width` are theirs."""
+    cell_s = p.CELL_S
+    if not len(past.x):
+        cell_s = min(max(float(np.diff(new.x).clip(max=cell_s).sum()), 1.0) / p.FEW_CELLS, cell_s)
+        slope = _usual_slope(new.fastest(0.0, cell_s))
+    cells = new.fastest(slope, cell_s)
+    own_scatter = scatter_of(past.then(cells))
+    noise = _Noise(max(own_scatter, width / 2), wander, len(cells.x) / len(new.x))
+    # A longer fit averages more scatter, and misses more of the crystal's wander.
+    reach_s = max(p.LONGEST_REACH_S * min(noise.scatter / p.SOFT_S, 1.0) ** 4, p.SHORTEST_REACH_S)
+    reach = max(round(reach_s * math.sqrt(p.WANDER / wander) / p.CELL_S), 2)
+    past = past.part(slice(-reach, None))
+    (x, y), first = past.then(new), len(past.x)
 
-    def _points(self, start: float, end: float) -> tuple[Seconds, Seconds, NDArray[np.bool_]]:
-        """Arrivals as they would have been on the fastest route."""
-        x, lag, on_floor = self.arrivals.between(start, end)
-        shift = 0.0
-        for route in self.routes:
-            if route.shift != shift:
-                lag[np.searchsorted(x, route.start) if route is not self.routes[0] else 0 :] -= route.shift - shift
-                shift = route.shift
-        return x, lag, on_floor
+    for is_first_try in (True, False):  # the levels give a better slope, and that gives better levels
+        levels, slope_error = _levels(Points(x, y - slope * x), first, noise), 0.0
+        if first and len(levels) == 1:
+            break
+        slope, slope_error = _common_slope(Points(x, y), levels, slope, noise)
+        slope = _possible(slope) if is_first_try and len(levels) > 1 else slope
+    steps = _steps(Points(x, y - slope * x), levels, slope_error, noise)
 
-    def _fit(self, x: float) -> LowerLine:
-        return fit_lower_line(*self._span(x))
+    on_floor = np.concatenate(levels)
+    if steps or len(on_floor) < len(x):
+        offsets = np.cumsum([0.0, *(step.size for step in steps)]).repeat([len(level) for level in levels])
+        cells = Points(x[on_floor], y[on_floor] - offsets).part(slice(first, None)).fastest(slope, cell_s)
+    line = fit_line(past.then(cells), slope, noise.scatter, cell_s, wander)
+    usual_queue = max(max(width, line.width) - 1.5 * own_scatter, 0.0)  # jitter alone makes the floor that wide
+    line = line._replace(level=line.level - p.CONGESTION_BIAS * usual_queue)
+    if any(step.size for step in steps):  # they were fitted too, so only what lies between them shows the slope
+        line = line._replace(slope_error=slope_error)
+    return Floor(line, steps, cells, reach, float(x[on_floor[0]] - x[0]), slope_error - slope)
 
-    def _span(self, x: float) -> tuple[Seconds, Seconds, float, NDArray[np.bool_]]:
-        """The arrivals for a line near `x`, its pivot, and which are on the floor.
 
-        They span any queue or outage there, and reach as far again into the floor beyond.
-        """
-        before, after = self.arrivals.floor_around(x)
-        first, last = self.arrivals.floor_around(-math.inf)[1], self.arrivals.floor_around(math.inf)[0]
-        assert first is not None and last is not None
-        start, end = (first if before is None else before) - self._reach_s, (after or last) + self._reach_s
-        start, end = min(start, last - 2 * self._reach_s), max(end, first + 2 * self._reach_s)
-        # A few arrivals after a long queue must not stand alone.
-        start = min(start, self.arrivals.floor_back_from(x if after else last, _LEAST_FLOOR_POINTS) or first)
-        xs, ys, on_floor = self._points(max(start, first), min(end, last))
-        floor = xs[on_floor]
-        margin = min((floor[-1] - floor[0]) / 2, self._reach_s)
-        inside = slice(xs.searchsorted(floor[0]), xs.searchsorted(floor[-1], "right"))
-        pivot = float(min(max(x, floor[0] + margin), floor[-1] - margin))
-        return xs[inside], ys[inside], pivot, on_floor[inside]
+def _possible(slope: float) -> float:
+    """With room to spare, so that a slope that no crystal has still shows as one."""
+    return min(max(slope, -1.5 * p.CRYSTAL), 1.5 * p.CRYSTAL)
 
-    def _refit(self) -> None:
-        if self._line:
-            line = self._line = self._fit(math.inf)
-            self.arrivals.slope = line.slope
-            # A longer fit averages more jitter, and misses more of the crystal's wander. This balances the two.
-            jitter = line.spacing * (line.places[1] - line.places[0]) * 2
-            wanted_s = math.inf if self.memory.roughness > _CONGESTED_S else 2.2 * (jitter / self.wander) ** (1 / 3)
-            self._reach_s = min(max(wanted_s, _SHORTEST_REACH_S), LONGEST_REACH_S)
 
-    def _error(self, line: LowerLine, x: float) -> float:
-        return math.hypot(_MARGIN * line.error_at(x), line.bend_at(x, self.wander))
+def _usual_slope(cells: Points) -> float:
+    """The median between near cells, which steps do not move. Slopes that a crystal could have come first."""
+    x, y = cells
+    apart = max(min(len(x) // 5, 4), 1)
+    run, rise = x[apart:] - x[:-apart], y[apart:] - y[:-apart]
+    possible = np.abs(rise) < p.CRYSTAL * run + p.STEP_SCATTERS * scatter_of(cells)
+    return _possible(quantile((rise / run)[possible])) if possible.sum() > 1 else quantile(rise / run)
 
-    def _tolerance(self, line: LowerLine, x: float) -> float:
-        """How far from the line an arrival can be, and still be on the floor."""
-        return math.hypot(self.least_step, 1.5 * line.error_at(x), line.bend_at(x, self.wander))
 
-    def _route_error(self, x: float) -> float:
-        """Across a queue or an outage, the line leans on the route that follows it as well."""
-        before, after = self.arrivals.floor_around(x)
-        if before is None or after is None:
-            return self.route_at(x).error
-        return max(self.route_at(x).error, self.route_at(after).error * (x - before) / (after - before))
+def _cuts(heights: Seconds, first: int, noise: _Noise) -> list[int]:
+    """Where the level changes, by binary segmentation. A cut gains its height times the cells that it lifts."""
+    counts = np.arange(len(heights)) * noise.weight
+    counts += np.minimum(np.arange(len(heights)), first) * (1 - noise.weight)  # those before `first` are whole cells
+    cuts, waiting = [0, len(heights)], [(0, len(heights))]
+    while waiting:
+        start, end = waiting.pop()
+        if end - max(start, first - 1) < 2:
+            continue
+        part = heights[start:end]
+        rises = np.minimum.accumulate(part[::-1])[-2::-1] - np.minimum.accumulate(part)[:-1]
+        lifted = np.where(rises > 0, counts[end - 1] - counts[start : end - 1], counts[start + 1 : end] - counts[start])
+        gains = (np.abs(rises) - noise.least_step) * lifted
+        gains[: max(first - start - 1, 0)] = 0
+        best = int(gains.argmax())
+        if gains[best] > p.STEP_COST * noise.scatter:
+            cuts.append(cut := start + best + 1)
+            waiting += [(start, cut), (cut, end)]
+    return sorted(cuts)
 
-    def _hidden_error(self, line: LowerLine, x: float) -> float:
-        step, memory = self._hidden_step, self.memory
-        was_congestion = step and memory.roughness > _CONGESTED_S and step.size < memory.least_step
-        return step.error_at(x, line.slope) if step and not was_congestion else 0.0
 
-    def _route_doubt(self, x: float) -> float:
-        if self.route_at(x).shift > LONGEST_ROUTE_S:
-            return self.route_at(x).shift
-        least, highest = min(self._shown[0], self.routes[-1].shift), self._shown[1]
-        if least < 0:  # either `delay_ms` is that of the first route, as is supposed, or it is of this faster one
-            return -least
-        return max(least, self.memory.highest - highest, 0.0) if self._guessed else 0.0
+def _levels(heights: Points, first: int, noise: _Noise) -> list[Indices]:
+    """The arrivals on each level, without freaks and queues. A gap ends a level, since it may hide a step."""
+    (x, y), least = heights, noise.least_step
+    spans = list(pairwise(_cuts(y, first, noise)))
+    bottoms = [heights.part(slice(*span)).level() for span in spans]
+    later = np.minimum.accumulate([math.inf, *bottoms[:0:-1]])[::-1]
+    levels: list[Indices] = []
+    route = -math.inf
+    for (start, end), bottom, lowest_later in zip(spans, bottoms, later, strict=True):
+        if start < first or x[end - 1] - x[start] >= p.SHORTEST_ROUTE_S:
+            route = bottom
+        elif end < len(x) and not route < bottom < lowest_later + least:
+            continue  # of short levels, only a stair between the last route and all that follows can be one
+        if start >= first and route == bottom and end - start > 2:
+            bottom = max(bottom, np.partition(y[start:end], 1)[1] - noise.scatter)
+        is_near = np.abs(y[start:end] - bottom - least) < 2 * least
+        is_near[: max(first - start, 0)] = True
+        near = start + np.flatnonzero(is_near)
+        gaps = np.flatnonzero((x[near[1:]] - x[near[:-1]] > p.SHORTEST_ROUTE_S) & (near[1:] >= first))
+        if levels and len(gaps) and x[near[gaps[0]]] - x[near[0]] < p.CELL_S:  # the cut belongs in that gap
+            near, gaps = near[gaps[0] + 1 :], gaps[1:] - gaps[0] - 1
+        levels += np.split(near, gaps + 1) if len(gaps) else [near]
+    return levels
 
-    def _before_any_floor(self, at: float) -> Mapping:
-        x, y, _ = self._points(self.arrivals.x[-1] - 2 * LONGEST_REACH_S, math.inf)
-        low = lowest(x, y, self.least_step)
-        is_draining = draining(x, y)
-        if is_queue(x, y, low) or (is_draining[-1] and x[-1] - x[0] > ESTABLISHED_S):
-            line = fit_lower_line(x, y, free=True)
-            if abs(line.slope) < ODD_CRYSTAL:
-                return Mapping(at, at + line.at(at), 1 + line.slope, 1.0, provisional=True)
-            return Mapping(at, at + float(y.min()), 1.0, math.inf, provisional=True)
-        first = int(low.argmax())
-        line = fit_lower_line(x[first:], y[first:])
-        error = math.hypot(line.error_at(at), self.memory.roughness, ROUNDING_S, self.routes[0].error)
-        return Mapping(at, at + line.at(at), 1 + line.slope, error, self._route_doubt(at), bool(is_draining.any()))
 
-    def _roughness(self, line: LowerLine, now: float) -> float:
-        x, y, on_floor = self._points(2 * line.pivot - now - self._reach_s / 4, now)
-        share = 1.0
-        if line.softness == SOFTEST and has_layers(line, *(span := self._span(math.inf)[:2])):
-            line, share = likeliest_line(line, *span), _LAYERED_ROUGHNESS  # or one freak makes the others seem high
-        return share * roughness(line.heights(x, y)[on_floor], line.spacing)
+def _common_slope(points: Points, levels: list[Indices], slope: float, noise: _Noise) -> tuple[float, float]:
+    """Of the parallel lines that lie under each level and closest to it, and its error."""
+    sizes = np.array([len(level) for level in levels])
+    starts, (x, y) = sizes.cumsum() - sizes, points.part(np.concatenate(levels))
+    x = x - np.repeat(np.add.reduceat(x, starts) / sizes, sizes)
+    if not (spread := float(x @ x) * noise.weight):
+        return 0.0, math.inf
+    error, weights = 2 * noise.scatter / math.sqrt(spread), sizes * noise.weight / noise.scatter
+    return likeliest_slope(lambda each: np.minimum.reduceat(y - each * x, starts, 1) @ weights, slope, error), error
+
+
+def _usual_step(old: Points, new: Points) -> float:
+    """By least squares. A new route moves the usual arrivals as it moves the fastest, and nothing else does."""
+    x, y = (np.concatenate([side - side.mean() for side in sides]) for sides in zip(old, new, strict=True))
+    slope = float(x @ y / (x @ x + p.SHORTEST_ROUTE_S**2))
+    return quantile(new.y - slope * new.x) - quantile(old.y - slope * old.x)
+
+
+def _steps(heights: Points, levels: list[Indices], slope_error: float, noise: _Noise) -> list[Step]:
+    steps, old = [], heights.part(levels[0])
+    for new in map(heights.part, levels[1:]):
+        size, gap_s = new.level() - old.level(), float(new.x[0] - old.x[-1])
+        apart, counts = float(new.x.mean() - old.x.mean()), [len(side.x) * noise.weight for side in (old, new)]
+        cells = old.fastest(), new.fastest()
+        widths = [quantile(side.y) - side.level() for side in cells]
+        by_slope, by_wander = min(slope_error, p.CRYSTAL) * apart, noise.wander * gap_s * apart / 2
+        by_levels = [2 * noise.scatter / min(count, math.sqrt(count)) for count in counts]
+        error = math.hypot(by_slope, by_wander, *by_levels, 1.5 * (size - _usual_step(*cells)))
+        higher = int(size > 0)
+        least = max(noise.least_step + p.STEP_COST * noise.scatter / counts[higher] / 2, 2 * widths[higher])
+        if abs(size) <= max(least, error, 2 * by_slope):
+            # After hours, the crystal's own wander hides any step that could be found.
+            size, error = 0.0, min(max(error, abs(size)), max(math.hypot(size, by_slope) - by_wander, 0.0))
+        is_sharp = widths[0] < min(p.LEAST_STEP_S, abs(size) / p.STEP_COST, 2 * widths[1] + p.LEAST_STEP_S / 4)
+        from_route = is_sharp and bool(old.x[-1] - old.x[0] > 2 * p.SHORTEST_ROUTE_S)
+        steps.append(Step(float(new.x[0]), gap_s, size, error, float(new.x[-1] - new.x[0]), from_route))
+        old = new if size else old.then(new)
+    return steps

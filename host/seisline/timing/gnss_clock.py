@@ -5,12 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisline.timing.host_clock import Times
-from seisline.timing.lower_line import Seconds
+from seisline.timing.host_clock import Seconds, Times
 from seisline.utc import DAY, SECOND
 from seisline_fw.outstation.gnss import LOCKED_US
 
-ROLLOVER_NS = 1024 * 7 * DAY
 _KEPT_S = 4 * 3600.0  # longer than samples wait for a queue to drain
 _LOCKED_ERROR_S = 20e-6
 _HOLDOVER_RATE = 0.1e-6  # how well the station knew its crystal

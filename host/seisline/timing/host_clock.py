@@ -17,12 +17,12 @@ from seisline.recorder.clock import (
     ClockReading,
     unsteered_error,
 )
-from seisline.timing.lower_line import Seconds
-from seisline.utc import DAY, SECOND, parse_time
+from seisline.timing.gnss_date import EARLIEST_PLAUSIBLE, GnssDates
+from seisline.utc import DAY, SECOND
 
 Times = NDArray[np.int64]
+Seconds = NDArray[np.float64]
 
-EARLIEST_PLAUSIBLE = parse_time("2025-01-01")  # an unsynchronised clock before this has never been set
 _NEAR_STEP_S = 120.0
 _NEAR_SLEW_S = 180.0
 _UNKNOWN_S = 1.0
@@ -51,6 +51,7 @@ class HostClock:
     """One boot of the host."""
 
     def __init__(self, *, keep_all: bool = False) -> None:
+        self.gnss_dates = GnssDates()
         self._keep_all = keep_all
         self._periods: list[_Period] = []
         self._trusted: list[_Period] = []

@@ -1,23 +1,21 @@
-"""What is believed of a link's routes. It is kept apart from the arrivals, so that any of it can be taken back."""
+"""Which of a link's levels is the one that `delay_ms` describes. Arrivals show only the steps between them."""
 
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
-LATELY_S = 6 * 3600.0
-_SURELY_ROUGH_S = 0.0015
-_FORGETTING = 1e-6  # seconds a second, so that one wrong measurement does not count for ever
+from seisline.timing import parameters as p
+from seisline.timing.floor import Step
 
 
-@dataclass(slots=True)
-class Route:
-    """The hypothesis that from `start` on, the link's floor lies `shift` above its least delay."""
-
+class Route(NamedTuple):
     start: float
-    shift: float
+    offset: float  # of its floor from the fitted line
+    shift: float  # of its least delay from `delay_ms`
     error: float
-    measuring: bool = False  # its shift is measured again as arrivals gather
-    plain: bool = False  # it has held long, and its floor is sharp: this was no mere congestion
-    of_host: float = 0.0  # the size of its step, if that was the host's clock being put right
-    unproven: bool = False  # it follows a long queue or outage, and may be no change at all
+    lasting: bool = True
+    gap_s: float = 0.0  # before its start, in which a fit leans on it as well
 
 
 @dataclass(slots=True)
@@ -28,28 +26,77 @@ class LinkMemory:
     error: float = 0.0
     highest: float = 0.0  # of the routes lately seen
     highest_age_s: float = 0.0
-    least_step: float = 0.0  # a smaller change of the floor is congestion
-    roughness: float = 0.0  # how far the floor strays from a crystal's course, with no change of route
-    least_half_trip: float = 0.0  # half the round trip has been no more than this; 0 if that is not known
 
-    def note_half_trip(self, most: float) -> None:
-        self.least_half_trip = min(most, self.least_half_trip or most)
+    def use(self, route: Route) -> None:
+        self.shift, self.error = route.shift, route.error
+        if route.shift > 2 * route.error:
+            self.note_route(route.shift)
 
     def note_route(self, shift: float) -> None:
-        if shift >= self.highest / 2:
+        if self.highest / 2 <= shift:
             self.highest, self.highest_age_s = max(shift, self.highest), 0.0
 
-    def note_roughness(self, roughness: float) -> None:
-        """Congestion comes back, so it is remembered for hours. Small values may be luck, so they are averaged."""
-        if max(roughness, self.roughness) > _SURELY_ROUGH_S:
-            self.roughness = max(roughness, self.roughness)
-        else:
-            self.roughness += (roughness - self.roughness) * (0.5 if roughness > self.roughness else 0.05)
-
     def age(self, seconds: float) -> None:
-        self.roughness *= 0.5 ** (seconds / LATELY_S)
-        self.least_step *= 0.5 ** (seconds / LATELY_S)
-        self.least_half_trip += _FORGETTING * seconds if self.least_half_trip else 0.0
         self.highest_age_s += seconds
-        if self.highest_age_s > LATELY_S:
-            self.highest = self.shift
+        if self.highest_age_s > p.ROUTES_KEPT_S:
+            self.highest = max(self.shift, 0.0)
+
+
+class Routes(NamedTuple):
+    """Those of one clock. The first is supposed to be the one that the link was last on."""
+
+    each: tuple[Route, ...]
+    lowest: float  # of the shifts since the clock began
+    highest: float
+    known: float  # the highest shift that the link had shown before that
+
+    @classmethod
+    def first(cls, memory: LinkMemory) -> "Routes":
+        return cls((Route(-math.inf, 0.0, memory.shift, memory.error),), memory.shift, memory.shift, memory.highest)
+
+    def at(self, x: float) -> Route:
+        return next((route for route in reversed(self.each) if route.start <= x), self.each[0])
+
+    def error_at(self, x: float) -> float:
+        return max(self.at(x).error, *(route.error * (0 < route.start - x < route.gap_s) for route in self.each))
+
+    def doubt(self, memory: LinkMemory) -> float:
+        """How far all the shifts may be wrong. It is 0 once they reach from `delay_ms` to the slowest known route."""
+        return max(abs(self.lowest), -self.each[-1].shift, min(self.known, memory.highest) - self.highest)
+
+    def moved(self, by: float, error: float = 0.0) -> "Routes":
+        each = (route._replace(shift=route.shift + by, error=math.hypot(route.error, error)) for route in self.each)
+        return Routes(tuple(each), self.lowest + by, self.highest + by, self.known)
+
+    def without_less_than(self, least_step: float, start: float) -> "Routes":
+        """A shift that the link's congestion has since matched was more likely congestion too."""
+        last = self.each[-1]
+        if not 0 < last.shift < least_step:
+            return self
+        return self._replace(each=(*self.each, Route(start, last.offset, 0.0, last.shift / 2)))
+
+    def after(
+        self, steps: Iterable[Step], memory: LinkMemory, delay_s: float, is_slew: Callable[[Step], bool]
+    ) -> "Routes":
+        routes, last = self, self.each[-1]
+        for step in steps:
+            lasting = step.lasted_s >= p.SHORTEST_ROUTE_S
+            shift, error = last.shift + step.size, math.hypot(last.error, step.error)
+            route = Route(step.start, last.offset + step.size, shift, error, lasting, step.gap_s)
+            if step.size and is_slew(step):  # the host's clock was put right, so it was wrong before
+                routes = routes._replace(each=tuple(old._replace(offset=old.offset + step.size) for old in routes.each))
+                route = route._replace(shift=last.shift, error=last.error)
+            elif step.size and lasting and abs(shift) < min(max(p.LEAST_STEP_S, error), abs(step.size)):
+                route = route._replace(shift=0.0, error=abs(shift))
+            elif step.size and lasting and shift < min(routes.lowest, 0.0):
+                # Only a fall from a sure and sharp route makes one that is faster than `delay_ms`.
+                is_faster = step.from_route and -shift <= delay_s and routes.doubt(memory) < p.LEAST_STEP_S
+                if not is_faster:  # so the link had not yet shown its least delay, and this is it
+                    routes = routes.moved(-shift, step.error)._replace(lowest=0.0)
+                    route = route._replace(shift=0.0, error=0.0)
+            lowest, highest = routes.lowest, routes.highest
+            if lasting:
+                lowest, highest = min(lowest, route.shift), max(highest, route.shift)
+            routes = Routes((*routes.each, route), lowest, highest, self.known)
+            last = route if step.size else last
+        return routes

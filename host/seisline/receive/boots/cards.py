@@ -14,7 +14,8 @@ from seisline.receive.boots.register import Register
 from seisline.receive.boots.values import CardClock
 from seisline.settings.model import Station
 from seisline.store.ledger import BootRow, TimeMark
-from seisline.timing.gnss_clock import ROLLOVER_NS, GnssClock
+from seisline.timing.gnss_clock import GnssClock
+from seisline.timing.gnss_date import ROLLOVER_NS
 from seisline.utc import DAY, SECOND
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire.layouts import Layout

@@ -2,22 +2,20 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
-from dataclasses import fields, replace
-from operator import attrgetter
 
 from seisline.receive.reporter import Reporter
 from seisline.settings.model import Network, Node
 from seisline.timing.error_budget import Term
-from seisline.timing.floor_step import LEAST_STEP_S
-from seisline.timing.node_clock import Hop, NodeClock
+from seisline.timing.node_clock import Hop
+from seisline.timing.parameters import LEAST_STEP_S
 from seisline.timing.routes import LinkMemory
 
-StoredLinks = dict[str, tuple[float, dict[str, tuple[float, ...]]]]  # by node: its `delay_ms`, and its memories
+StoredLinks = dict[
+    str, tuple[float, dict[str, tuple[float, ...]]]
+]  # by node: its `delay_ms`, and by direction its memory and half round trip
 
 _ROUTES_KEPT_S = 4 * 3600  # longer than a restart replays
 _ROUTE_KNOWN_S = 60  # after it begins
-_as_tuple: Callable[[LinkMemory], tuple[float, ...]] = attrgetter(*(each.name for each in fields(LinkMemory)))
 
 
 class Links:
@@ -28,7 +26,11 @@ class Links:
         self.set_network(network)
         for name, (delay_s, memories) in stored.items():
             if name in self._hops and self._hops[name].configured.value == delay_s:
-                self._hops[name].memories.update({way: LinkMemory(*values) for way, values in memories.items()})
+                # Release 2 stored two more values before the last, and a memory of the whole "path".
+                hop = self._hops[name]
+                hop.memories.update({way: LinkMemory(*row[:4]) for way, row in memories.items() if way != "path"})
+                if "up" in memories and (half_trip := memories["up"][-1]):
+                    hop.measured = Term(half_trip, LEAST_STEP_S)
         self._reported = {name: hop.memories["up"].shift for name, hop in self._hops.items()}
 
     def set_network(self, network: Network) -> None:
@@ -41,13 +43,12 @@ class Links:
     def path(self, node: Node) -> list[Hop]:
         return [self._hops[each.name] for each in self._network.path(node)]
 
-    def review(self, clocks: dict[str, NodeClock]) -> None:
-        """`clocks` has each node's present boot."""
-        for name, clock in clocks.items():
-            envelope = None if clock.counts_words else clock.own_envelope()
-            if envelope and (envelope.routes[-1].plain or len(envelope.routes) == 1):
-                self._report(name, envelope.routes[-1].shift)
+    def review(self) -> None:
         now = self._reporter.now
+        for name, hop in self._hops.items():
+            hop.age(max(now - self._past[-1][0], 0.0) if self._past else 0.0)
+            if (memory := hop.memories["up"]).error < max(abs(memory.shift) / 4, LEAST_STEP_S):
+                self._report(name, memory.shift)
         in_use = {
             (name, way): Term(memory.shift, memory.error)
             for name, hop in self._hops.items()
@@ -68,11 +69,11 @@ class Links:
         """With the routes that were in use where a replay will begin, since it will find the later ones again."""
         then = next((routes for at, routes in self._past if at >= replay_from + _ROUTE_KNOWN_S), None)
 
-        def values(name: str, way: str, memory: LinkMemory) -> tuple[float, ...]:
+        def values(name: str, hop: Hop, way: str, memory: LinkMemory) -> tuple[float, ...]:
             shift, error = (memory.shift, memory.error) if then is None else then.get((name, way), (0.0, 0.0))
-            return _as_tuple(replace(memory, shift=shift, error=error))
+            return shift, error, memory.highest, memory.highest_age_s, hop.measured.value if hop.measured else 0.0
 
         return {
-            name: (hop.configured.value, {way: values(name, way, memory) for way, memory in hop.memories.items()})
+            name: (hop.configured.value, {way: values(name, hop, way, memory) for way, memory in hop.memories.items()})
             for name, hop in self._hops.items()
         }

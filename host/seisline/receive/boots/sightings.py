@@ -23,7 +23,7 @@ def take_sighting(
     if from_above and node.link.parent is None:
         if sender == beacon_name(reporter.host_boot):
             now = int(reporter.now)
-            boot.clock.leg(None).down.arrivals.add(now + counter_diff(their_counter, now % COUNTER_MODULUS), seen_at)
+            boot.clock.leg(None).down.add(now + counter_diff(their_counter, now % COUNTER_MODULUS), seen_at)
         return
     of_concentrator = from_above or bool(place & messages.SIGHTED_CONCENTRATOR)
     for other in register.sighted((boot.line, sender >> 12, sender & 0xFFF), their_counter, of_concentrator):
@@ -32,13 +32,13 @@ def take_sighting(
             continue
         if from_above:
             if other.node.name == node.link.parent and theirs <= other.counter.highest + _OLDEST_S:
-                boot.clock.leg(other.clock).down.arrivals.add(theirs, seen_at)
+                boot.clock.leg(other.clock).down.add(theirs, seen_at)
         elif isinstance(other, ConcentratorBoot) or not other.on_wrong_line:
             port = place & 0x0F
             if isinstance(other, StationBoot):
                 other.input = port
             if other.node.link.parent == node.name and other.node.link.input in (None, port):
-                other.clock.leg(boot.clock).up.arrivals.add(theirs / rate, seen_at)
+                other.clock.leg(boot.clock).up.add(theirs / rate, seen_at)
                 continue
             # Everything that comes through a misplaced concentrator is as doubtful as it is.
             for each in [other] if isinstance(other, StationBoot) else register.by_row.values():

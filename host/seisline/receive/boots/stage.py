@@ -234,7 +234,7 @@ class Boots:
             each.clock.forget_old(needed_s)
         for boot in register.by_row.values():
             boot.ticks.received.close_holes_before(boot.counter.highest - HOLES_KEPT_S * boot.layout.rate)
-        self._links.review({name: boot.clock for name, boot in register.current.items()})
+        self._links.review()
         forgotten = register.forget_silent(self._reporter.now, in_use)
         self._count_gaps(forgotten)
         return {boot.row for boot in forgotten}

@@ -10,7 +10,7 @@ from seisline.data.series import LEAP_SECOND, ChannelId, Counts, Flag, Series
 from seisline.receive.boots.values import BootFacts, Run, join_codes
 from seisline.receive.filing.timeline import Placement
 from seisline.settings.channels import channels_of
-from seisline.timing.lower_line import Seconds
+from seisline.timing.host_clock import Seconds
 from seisline.utc import DAY, SECOND
 from seisline_fw.wire.codes import Code
 

@@ -5,11 +5,12 @@ from collections import defaultdict
 
 import numpy as np
 
+from seisline.data.series import UNKNOWN_ERROR_S
 from seisline.data.status import ClockStatus
 from seisline.receive.boots.values import BootFacts
-from seisline.receive.filing.timeline import DOUBTFUL_S
+from seisline.receive.filing.timeline import place
 from seisline.timing.host_clock import HostClock
-from seisline.timing.node_clock import NodeClock
+from seisline.timing.node_clock import DOUBTFUL_S, NodeClock
 from seisline.utc import SECOND
 
 _MOST_POINTS = 120
@@ -38,10 +39,11 @@ class Clocks:
         error = math.hypot(mapping.uncertainty, utc.error_s, clock.delay_error)
         doubtful = utc.doubtful or mapping.error > DOUBTFUL_S or bool(boot and boot.misplaced)
         if boot and boot.gnss:
-            (gnss_ns,), (gnss_error,) = boot.gnss.place(np.array([x]))
-            if gnss_error < error:
-                disagrees = not doubtful and SECOND / 2 < abs(int(gnss_ns - utc.times[0])) < 86_400 * SECOND
-                source, error, drift, doubtful = "gnss", float(gnss_error), boot.gnss.drift_ppm, disagrees
+            tick = round(x * boot.layout.rate)
+            (gnss_error,), placement = boot.gnss.place(np.array([x]))[1], place(boot, host, tick, tick + 1)
+            if placement and gnss_error < error:
+                source, error, drift = "gnss", float(placement.errors[0]), boot.gnss.drift_ppm
+                error, doubtful = error if error < UNKNOWN_ERROR_S else math.inf, placement.gnss_disagrees
         start = clock.arrivals_around(-math.inf)[0]
         if known is not clock:
             began = clock.mapping(start) or mapping

@@ -176,7 +176,7 @@ class Settled:
             aside = _reason_aside(boot, placement)
             placement = placement or _untimed(first, end, rate)
             if placement.gnss_disagrees and boot.station:
-                cause = f"the GNSS time of {boot.station.name} is a whole second or more from that of its arrivals"
+                cause = f"the GNSS time of {boot.station.name} is a second or more from what other clocks say"
                 self._reporter.fault(boot.station.name, Kind.GNSS_DISAGREES, cause)
             touches = ledger.add_span(boot.row, first, end, time_marks(placement, first, rate))
             if boot.station and not aside:
