@@ -115,7 +115,8 @@ class Direction:
             if abs(line.slope) < p.ODD_CRYSTAL and line.heard_s > floor.queue_s:
                 return mapping._replace(error=p.LONGEST_ROUTE_S, provisional=True)
             least = min(self._lag)
-            error = math.inf if self._lag[0] - least > p.LONGEST_ROUTE_S else p.QUEUE_S
+            has_floor = len(floor.cells.x) > 1 and line.slope + line.slope_error > -p.ODD_CRYSTAL
+            error = p.QUEUE_S if has_floor or self._lag[0] - least < p.LONGEST_ROUTE_S else math.inf
             return Mapping(mapping.x, mapping.x + least, 1.0, error, provisional=True)
         undrained = min(max(floor.steepest - p.CRYSTAL, 0.0), 1.0) * p.QUEUE_S
         unshown = 5 * max(line.spread - p.SHARP_S, 0.0) * min(math.sqrt(p.FREAK_EVERY_S / heard_s), 1.0)
