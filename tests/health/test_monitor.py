@@ -9,6 +9,7 @@ import obspy
 import pytest
 
 from health import rig, week
+from networks import two_levels
 from seisline.analysis.calibration import analyse as analysis
 from seisline.analysis.calibration.record import CoilRecord
 from seisline.analysis.calibration.result import Figure, Result
@@ -154,7 +155,7 @@ def test_counts_wrap_and_restart_and_an_inputs_errors_are_its_stations(tmp_path)
 
 @pytest.mark.parametrize(
     ("kind", "scale", "offset", "flags"),
-    [("dead", 0, 0, 0), ("stuck", 0, 900, 0), ("noisy", 200, 0, 0), ("offset", 1, -700, 0), ("clipping", 1, 0, 1)],
+    [("dead", 0.02, 0, 0), ("noisy", 200, 0, 0), ("offset", 1, -700, 0), ("clipping", 1, 0, 1)],
 )
 def test_a_bad_signal_must_last_ten_minutes(tmp_path, kind, scale, offset, flags):
     desk = Desk(tmp_path)
@@ -163,6 +164,11 @@ def test_a_bad_signal_must_last_ten_minutes(tmp_path, kind, scale, offset, flags
     assert desk.signal(np.tile(bad, 9), Flag(flags)) == desk.signal(minute) == set()
     assert desk.signal(np.tile(bad, 10), Flag(flags)) == desk.signal(np.tile(minute, 9)) == {kind}
     assert desk.signal(minute) == set()
+
+
+@pytest.mark.parametrize(("kind", "value"), [("dead", 0), ("stuck", 900)])
+def test_a_channel_that_stands_still_has_its_alarm_after_a_minute(tmp_path, kind, value):
+    assert Desk(tmp_path).signal(np.full(3600, value)) == {kind}
 
 
 def test_a_pressure_sensor_is_not_held_to_a_limit_in_nm_s(tmp_path):
@@ -409,10 +415,10 @@ def test_tolerances_are_inherited_and_checked():
 
 def test_a_trunk_that_was_cut_before_a_restart_is_still_down_and_keeps_when_it_was_heard():
     network, availability = parse_network(two_levels("AB")), Availability()
-    before = status_of(network, START, dict.fromkeys(network.nodes, 100))
+    before = rig.status_of(network, rig.START, dict.fromkeys(network.nodes, 100))
     for node in (before.stations | before.concentrators).values():
-        node.last_heard = format_time(START - 100 * SECOND)
+        node.last_heard = format_time(rig.START - 100 * SECOND)
     availability.remember(before)
-    after = status_of(network, START + 20 * SECOND, dict.fromkeys(network.nodes), availability=availability)
+    after = rig.status_of(network, rig.START + 20 * SECOND, dict.fromkeys(network.nodes), availability=availability)
     assert (after.concentrators["TOP"].availability, after.stations["A"].availability) == ("silent", "cut off")
     assert (after.stations["A"].last_heard, after.stations["A"].silent_s) == (before.stations["A"].last_heard, 120)

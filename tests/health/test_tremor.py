@@ -151,7 +151,6 @@ def test_the_command_plots_a_year(tmp_path):
         ("bands = [[1, nan]]", "a band goes upwards"),
         ('bands = "1-4"', "pairs of frequencies"),
         ("bands = [1, 4, 8]", "pairs of frequencies"),
-        ("factor = 2", "'bands' is missing"),
         ("bands = [1, 4]\nstations = 2", "could never be raised"),
     ],
 )

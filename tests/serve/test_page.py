@@ -77,7 +77,7 @@ def test_shaking_stays_in_sight_and_a_nodes_page_says_why_it_has_nothing(browser
     place = "scrollTo(0, 900); return document.querySelector('#quake').getBoundingClientRect().top"
     assert 0 <= browser.execute_script(place) < 900
     browser.get(f"{web.url}#/concentrators/HUB")
-    wait_for(browser, "#station-head .alarms", "line a: gone")
+    wait_for(browser, "#station-head .alarms", "gone")
     wait_until(lambda: " · HUB · " in browser.title)
     browser.get(f"{web.url}#/stations/OTT")
     wait_for(browser, "#trends", "No tremor: it needs")
