@@ -8,7 +8,8 @@ from obspy.geodetics import gps2dist_azimuth
 from obspy.taup import TauPyModel
 
 from events.quakes import CENTRE, START, exact_picks, miss_km, origin_at, six_stations
-from seisline.analysis.associate import Candidate, associate
+from seisline.analysis.associate import associate
+from seisline.analysis.picks import Candidate
 from seisline.analysis.geodesy import Plane
 from seisline.analysis.locate import locate
 from seisline.analysis.quality import quality_letter

@@ -27,6 +27,7 @@ NAMES = (
     "events",
     "locating",
     "shaking",
+    "distant",
     "calibration",
     "beam",
 )

@@ -16,7 +16,8 @@ from unittest.mock import patch
 import numpy as np
 from tools.benchmarks.common import SHARED
 
-from seisline.analysis.associate import Candidate, associate
+from seisline.analysis.associate import associate
+from seisline.analysis.picks import Candidate
 from seisline.analysis.earthquakes import solved
 from seisline.analysis.geodesy import Plane, distance_km
 from seisline.analysis.locate import locate
@@ -35,7 +36,7 @@ from seisline.data.station_files import read_model, read_stations
 from seisline.events.detector import Detector
 from seisline.events.from_picks import locate_files
 from seisline.settings.detection import Detection, TriggerSettings
-from seisline.settings.location import LocationSettings
+from seisline.settings.location import IASP91_CRUST, LocationSettings
 from seisline.sim.placed import LEAD_S, add_wave
 from seisline.utc import SECOND, parse_time
 
@@ -43,6 +44,7 @@ QUAKES = SHARED.parent / "quakes"
 START_NS = 1_700_000_000 * SECOND
 CENTRE = Plane(46.0, 7.0)
 THREE_COMPONENT = "three-component.mseed", "three-component.csv"
+KNOWN_GROUND = LocationSettings(model=IASP91_CRUST[:2])  # a model that is given is taken to be right
 Record = tuple[list[Series], int, int | None]  # with the analyst's P and S
 
 
@@ -57,6 +59,13 @@ def network_of(name: str, stations: str = "stations.csv") -> tuple[Setup, list[E
 
 def apart_km(one: Origin, other: Origin) -> float:
     return distance_km((one.latitude, one.longitude), (other.latitude, other.longitude))
+
+
+def ellipses_away(origin: Origin, truth: Origin) -> float:
+    """1 on the edge of the origin's 90 % ellipse."""
+    east, north = Plane(origin.latitude, origin.longitude).offsets(truth.latitude, truth.longitude)
+    turned = complex(north, east) * np.exp(-1j * np.radians(origin.major_azimuth_deg))
+    return float(np.hypot(turned.real / origin.major_km, turned.imag / origin.minor_km))
 
 
 def miss_km(truth: Origin, found: Sequence[Earthquake], within_s: float = 2) -> float:
@@ -199,7 +208,7 @@ def ellipse_share(count: int, stations: int, error_s: float, seed: int = 0, s_to
     """The locator is not told the picks' errors. Each earthquake has a network of its own."""
     random, held = np.random.default_rng(seed), 0
     for _ in range(count):
-        setup = scattered_sites(random, stations, 30)
+        setup = replace(scattered_sites(random, stations, 30), settings=KNOWN_GROUND)
         truth = Origin(START_NS, *CENTRE.place(*random.uniform(-25, 25, 2)), random.uniform(2, 18))
         paths = [(site, phase) for site in setup.sites for phase in (P, S) if phase == P or random.random() < 0.6]
         times_s = Paths(*zip(*paths, strict=True), setup).from_origin(truth)[0]
@@ -208,9 +217,7 @@ def ellipse_share(count: int, stations: int, error_s: float, seed: int = 0, s_to
         origin = locate(
             [pick_of(site, PHASES[phase], START_NS + round(s * SECOND)) for (site, phase), s in timed], setup
         )
-        east, north = Plane(origin.latitude, origin.longitude).offsets(truth.latitude, truth.longitude)
-        turned = complex(north, east) * np.exp(-1j * np.radians(origin.major_azimuth_deg))
-        held += np.hypot(turned.real / origin.major_km, turned.imag / origin.minor_km) <= 1
+        held += ellipses_away(origin, truth) <= 1
     return held / count
 
 

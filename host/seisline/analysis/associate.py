@@ -2,22 +2,25 @@
 
 Each P onset is tried as one of the first of an earthquake, on a grid of hypocentres around its station. The best
 trial is located, takes the onsets that fit it, and must then show that it is no accident. Then the next best is tried.
+Waves from far away are looked for first, and every hypocentre must explain the onsets better than such a wave does.
 """
 
 import heapq
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import pdtrc
+from numpy.typing import NDArray
 
+from seisline.analysis.distant import ECHO, REWARD, Fronts, head_start, later_phase_score, merit, scatter_s, wave_of
 from seisline.analysis.filters import Floats
 from seisline.analysis.geodesy import Plane, distance_km
 from seisline.analysis.locate import MODEL_ERROR, locate, onset_error_s, polar_grid
 from seisline.analysis.paths import Paths
+from seisline.analysis.picks import Candidate
 from seisline.analysis.travel_times import PHASES, Indices, P, S
-from seisline.data.event import Earthquake, Pick, with_shared_clock
+from seisline.data.event import Earthquake, with_shared_clock
 from seisline.data.origin import Origin
 from seisline.data.sites import Setup, Site
 from seisline.utc import DAY, SECOND
@@ -32,12 +35,15 @@ LEAST_COVERAGE, LEAST_COVERAGE_OF_FEW = 0.5, 0.75
 MOST_CHANCE = 0.004
 SILENCE_ODDS = 5.0  # how much less likely an earthquake is for each station in its reach that has no P
 AT_ONCE_S_KM = 0.02
-SLOWEST_DISTANT_S_KM = 0.1  # P from beyond about 20 degrees crosses a network faster than this
+SLOWEST_DISTANT_S_KM = 0.14  # P along the top of the mantle, and a little more
+COMPARABLE = 0.1  # of an earthquake's onsets, in size. Smaller ones could not have passed for them.
 
 
-class Candidate(NamedTuple):
-    pick: Pick
-    likelihood: float = 1.0  # how much it looks like its phase, from 0 to 1
+class _Crossing(NamedTuple):
+    """A wave from far away, and the P onsets that fit it."""
+
+    expected_s: Floats  # at each site
+    members: Indices
 
 
 class _Trials(NamedTuple):
@@ -50,10 +56,13 @@ class _Trials(NamedTuple):
     penalty: Floats  # for each node, since most earthquakes that a network sees are near it
 
 
-def associate(candidates: Sequence[Candidate], setup: Setup, listening: Sequence[Site] = ()) -> list[Earthquake]:
+def associate(
+    candidates: Sequence[Candidate], setup: Setup, listening: Sequence[Site] = (), known: Sequence[Earthquake] = ()
+) -> list[Earthquake]:
     """In order of time. `listening` are the sites that have records, so that their silence counts.
 
     Without it, the candidates are taken to be finished picks, and a site listens on the days on which it has some.
+    The later phases of a distant earthquake, `known` or found here, make no new one.
     """
     placed = [
         (each, site)
@@ -63,7 +72,7 @@ def associate(candidates: Sequence[Candidate], setup: Setup, listening: Sequence
     if len({site for _, site in placed}) < 3:
         return []
     placed.sort(key=lambda pair: (pair[0].pick.time_ns, pair[0].pick.id, pair[0].pick.phase))
-    return sorted(_Associator(placed, setup, listening).earthquakes(), key=lambda earthquake: earthquake.first_ns)
+    return _Associator(placed, setup, listening).earthquakes(known)
 
 
 class _Associator:
@@ -80,12 +89,42 @@ class _Associator:
         picks = with_shared_clock(self._picks)
         self._error_s = np.array([np.hypot(onset_error_s(pick), pick.own_clock_s / 2) for pick in picks])
         self._likelihood = np.array([each.likelihood for each, _ in placed])
+        self._size, self._dullness = np.array([(each.size, each.dullness) for each, _ in placed]).T
+        self._fronts = Fronts(self._paths, np.arange(len(sites)) * 2)
         self._free = np.ones(len(placed), bool)
         # Each takes about 2 MB. Records hold few earthquakes, so there a station's is seldom wanted twice.
         self._trials = lru_cache(maxsize=2 if listening else 200)(self._make_trials)
 
-    def earthquakes(self) -> Iterator[Earthquake]:
-        by_station = sorted(np.flatnonzero(self._path % 2 == P).tolist(), key=lambda start: self._path[start])
+    def earthquakes(self, known: Sequence[Earthquake]) -> list[Earthquake]:
+        found: list[Earthquake] = []
+        distant = [each for each in known if each.wave]
+        scored = sorted((*self._distant(), *self._local()), key=lambda each: each[0].first_ns)
+        for earthquake, score, error_s in scored:
+            if all(later_phase_score(earthquake.picks, each, error_s) <= max(score, 0) for each in distant):
+                found.append(earthquake)
+                distant += [earthquake] if earthquake.wave else []
+        return found
+
+    def _distant(self) -> Iterator[tuple[Earthquake, float, float]]:
+        """Each with its score, and the scatter that was allowed for."""
+        tried = np.zeros(len(self._free), bool)
+        clear = np.flatnonzero((self._path % 2 == P) & (self._likelihood > 0.6))
+        for start in clear[np.argsort(-self._size[clear], kind="stable")].tolist():
+            crossing = self._crossing(start) if self._free[start] and not tried[start] else None
+            if not crossing or not self._is_credible_wave(crossing):
+                continue
+            members = crossing.members
+            tried[members] = True
+            trials = sorted((self._try(index) for index in members[:3].tolist()), reverse=True)
+            rivals = (self._grow(np.array(chosen)) for score, chosen in trials if score)
+            if not any(rival and self._beats(*rival, crossing) for rival in rivals):
+                self._take_wave(crossing)
+                picks, dullness = [self._picks[index] for index in members], self._dullness_of(members)
+                earthquake = Earthquake(picks, type="distant", wave=wave_of(picks, self._setup, dullness))
+                yield earthquake, REWARD * len(members) / 2, self._scatter_s(members)
+
+    def _local(self) -> Iterator[tuple[Earthquake, float, float]]:
+        by_station = sorted(np.flatnonzero(self._free & (self._path % 2 == P)).tolist(), key=self._path.__getitem__)
         scores = ((self._try(start)[0], start) for start in by_station)
         queue = sorted((-score, start) for score, start in scores if score)
         found: list[Origin] = []
@@ -97,10 +136,14 @@ class _Associator:
             elif score and (grown := self._grow(np.array(chosen))):
                 origin, members = grown
                 if self._is_credible(origin, members):
+                    firsts = members[self._path[members] % 2 == P]
+                    score = REWARD * self._merits(firsts, self._expected(origin)[0], self._scatter_s(firsts)).sum()
+                    score += self._head_start(origin, members)
                     self._take(origin, members)
                     if not any(is_same_earthquake(origin, other) for other in found):
                         found.append(origin)
-                        yield Earthquake([self._picks[index] for index in members], origin)
+                        picks = [self._picks[index] for index in members]
+                        yield Earthquake(picks, origin), score, self._scatter_s(firsts)
 
     def _free_between(self, start_s: float, end_s: float) -> Indices:
         first, end = self._time_s.searchsorted((start_s, end_s))
@@ -187,7 +230,7 @@ class _Associator:
             misfit = (self._time_s[near] - expected_s[paths]) / np.hypot(
                 leeway[paths], 2 * self._error_s[near].clip(0, 1)
             )
-            fitting = np.array(self._one_each(near, (1 - misfit**2) * self._likelihood[near]), np.intp)
+            fitting = np.array(self._one_each(near, (1 - misfit**2) * self._likelihood[near] ** 3), np.intp)
             if not self._is_enough(fitting):
                 return None
             if attempt == 3 or np.array_equal(fitting, members):
@@ -198,14 +241,12 @@ class _Associator:
 
     def _is_credible(self, origin: Origin, members: Indices) -> bool:
         members = members[[arrival.weight > 0 for arrival in origin.arrivals]]
-        if not self._is_enough(members) or self._is_distant(members):
+        if not self._is_enough(members):
             return False
         firsts = members[self._path[members] % 2 == P]
-        distance = self._expected(origin)[2][::2]
+        expected = self._expected(origin)
+        distance, listening = expected[2][::2], self._listening(members)
         felt_km = distance[self._path[firsts] // 2]
-        listening = np.full(len(distance), self._from_records)
-        first, end = self._time_s.searchsorted(self._time_s[members[0]] + np.array([-DAY, DAY]) / SECOND)
-        listening[self._path[first:end] // 2] = True
         # Stations that are nearer than those that felt it must have felt it too. The fewer the onsets, the more so.
         reach_km, least = (
             (np.median(felt_km), LEAST_COVERAGE) if len(members) > 6 else (felt_km.max(), LEAST_COVERAGE_OF_FEW)
@@ -219,14 +260,23 @@ class _Associator:
         if spread_s < AT_ONCE_S_KM * across_km and (spread_s < SLACK_S or not is_general):
             return False
         silent = int(np.count_nonzero(listening & (distance <= felt_km.max()))) - len(firsts)
-        return self._chance(origin, members) * SILENCE_ODDS ** min(silent, 6) < MOST_CHANCE
+        if self._chance(members, *expected) * SILENCE_ODDS ** min(silent, 6) >= MOST_CHANCE:
+            return False
+        crossings = (self._crossing(start) for start in firsts[[0, len(firsts) // 2]].tolist())
+        return all(self._beats(origin, members, crossing) for crossing in crossings if crossing)
 
-    def _chance(self, origin: Origin, members: Indices) -> float:
-        """Any three onsets fit some hypocentre. How likely is it that the others were met among the onsets around?"""
-        expected_s, leeway, distance = self._expected(origin)
+    def _listening(self, members: Indices) -> NDArray[np.bool_]:
+        listening = np.full(len(self._fronts.offsets), self._from_records)
+        first, end = self._time_s.searchsorted(self._time_s[members[0]] + np.array([-DAY, DAY]) / SECOND)
+        listening[self._path[first:end] // 2] = True
+        return listening
+
+    def _chance(self, members: Indices, expected_s: Floats, leeway: Floats, distance: Floats) -> float:
+        """Any three onsets fit some source. How likely is it that the others were met among the onsets around?"""
         paths, time_s = self._path[members], self._time_s[members]
         others = self._free_between(time_s[0] - 300, time_s[-1] + 300)
         is_other = distance[self._path[others]] <= 1.2 * distance[paths].max()
+        is_other &= self._size[others] >= COMPARABLE * np.percentile(self._size[members[paths % 2 == P]], 25)
         for index in members:
             is_same = self._path[others] // 2 == self._path[index] // 2
             is_other &= ~is_same | (np.abs(self._time_s[others] - self._time_s[index]) > 2 * SAME_ONSET_S)
@@ -236,21 +286,102 @@ class _Associator:
         # Records end, so the onsets of a minute or two must not be spread over ten.
         widest_s = np.clip(self._time_s[-1] / 2, 30, 300) if self._from_records else 300
         spans_s = 8 + 4 * leeway[paths].mean(), widest_s
-        usual = max(targets_s[away_s < span_s].sum() / span_s for span_s in spans_s)
-        return float(pdtrc(max(0, round(self._likelihood[members].sum()) - 4), usual))
+        within = [np.bincount(self._path[others], targets_s * (away_s < span_s) / span_s) for span_s in spans_s]
+        usual = max(within, key=np.sum)
+        # A path gives one onset at most, however noisy its station is.
+        chances = reduce(np.convolve, ((miss, 1 - miss) for miss in np.exp(-usual[usual > 0])), np.ones(1))
+        return float(chances[max(1, round(self._likelihood[members].sum()) - 3) :].sum())
 
-    def _is_distant(self, members: Indices) -> bool:
-        """Whether a plane wave from below explains as much. So does a fault that shakes every channel at once."""
-        first = next(index for index in members if self._path[index] % 2 == P)
-        near = self._free_between(self._time_s[first] - 60, self._time_s[first] + 60)
-        near = near[self._path[near] % 2 == P]
+    def _dullness_of(self, firsts: Indices) -> float:
+        return float(np.median(self._dullness[firsts]))
+
+    def _scatter_s(self, firsts: Indices) -> float:
+        return scatter_s(self._fronts.offsets[self._path[firsts] // 2], self._dullness_of(firsts))
+
+    def _merits(self, onsets: Indices, expected_s: Floats, scatter: float) -> Floats:
+        residual_s = self._time_s[onsets] - expected_s[self._path[onsets]]
+        return merit(residual_s, np.hypot(self._error_s[onsets], scatter))
+
+    def _crossing(self, start: int) -> _Crossing | None:
+        """The wave from far away that best fits this P onset and others."""
+        fronts, site = self._fronts, self._path[start] // 2
+        apart_km = np.hypot(*(fronts.offsets - fronts.offsets[site]).T)
+        reach_s, dullness = SLOWEST_DISTANT_S_KM * apart_km + 2, self._dullness[start]
+        near = self._free_between(self._time_s[start] - reach_s.max(), self._time_s[start] + reach_s.max())
+        after_s, sites = self._time_s[near] - self._time_s[start], self._path[near] // 2
+        near = near[(self._path[near] % 2 == P) & (np.abs(after_s) < reach_s[sites])]
         near = near[np.argsort(self._path[near], kind="stable")]
-        offsets = Plane(*self._paths.places[:, self._path[first]]).offsets(*self._paths.places[:, self._path[near]])
-        slowness = polar_grid(tuple(np.linspace(0, SLOWEST_DISTANT_S_KM, 21)), 90).reshape(-1, 2)
-        misfit = np.abs(self._time_s[near] - self._time_s[first] - slowness @ offsets.T)
-        fits = (misfit < SLACK_S + 0.003 * np.hypot(*offsets.T)) * self._likelihood[near]
-        each_site = np.maximum.reduceat(fits, np.flatnonzero(np.diff(self._path[near], prepend=-1)), axis=1)
-        return bool(each_site.sum(axis=1).max() >= self._likelihood[members].sum() - 1e-6)
+        sites, starts = self._path[near] // 2, np.flatnonzero(np.diff(self._path[near], prepend=-1))
+        if len(starts) < 3:
+            return None
+        # The trial sources are some way apart.
+        rough_s = np.hypot(np.hypot(self._error_s[near], 0.15 + 0.3 * dullness), 0.01 * apart_km[sites])
+        misfit = self._time_s[near] - self._time_s[start] - fronts.delays_s[:, sites] + fronts.delays_s[:, [site]]
+        fits = (1 - (misfit / (3 * rough_s)) ** 2).clip(0) * self._likelihood[near]
+        best = fits[np.maximum.reduceat(fits, starts, axis=1).sum(axis=1).argmax()]
+        members = np.array(self._one_each(near, best), np.intp)
+        for _ in range(2):
+            if len(members) < 3:
+                return None
+            scatter = self._scatter_s(members)
+            error_s = np.hypot(self._error_s[members], scatter)
+            expected_s = fronts.fit(self._path[members] // 2, self._time_s[members], error_s)[0]
+            merits = (self._merits(near, expected_s.repeat(2), scatter) - 0.2) * self._likelihood[near]
+            members, before = np.array(self._one_each(near, merits), np.intp), members
+            if np.array_equal(members, before):
+                break
+        # Any three onsets that are close in time fit one.
+        is_enough = len(members) > 3 or (len(members) == 3 and self._dullness_of(members) > 0.5)
+        return _Crossing(expected_s, members) if is_enough else None
+
+    def _is_credible_wave(self, crossing: _Crossing) -> bool:
+        """It shakes the whole network. A fault may do that too, but at one moment."""
+        members = crossing.members
+        silent = int(self._listening(members).sum()) - len(members)
+        if silent > len(members) or np.ptp(self._time_s[members]) < SLACK_S:
+            return False
+        if len(members) == 3:
+            return not silent and bool(self._likelihood[members].min() > 0.6)
+        expected_s = crossing.expected_s.repeat(2)
+        leeway = np.resize(
+            [3 * np.hypot(self._scatter_s(members), np.median(self._error_s[members])), 0], len(expected_s)
+        )
+        chance = self._chance(members, expected_s, leeway, np.zeros(len(leeway))) * SILENCE_ODDS ** min(silent, 6)
+        return chance < MOST_CHANCE and bool(self._likelihood[members].sum() >= LEAST_EVIDENCE)
+
+    def _beats(self, origin: Origin, members: Indices, crossing: _Crossing) -> bool:
+        """Whether a hypocentre explains more than a wave from far away. Each has the choice of the other's onsets."""
+        firsts = members[self._path[members] % 2 == P]
+        onsets, scatter = np.union1d(firsts, crossing.members), self._scatter_s(crossing.members)
+        scores = []
+        for expected_s in (self._expected(origin)[0], crossing.expected_s.repeat(2)):
+            best = np.zeros(len(expected_s))
+            np.maximum.at(
+                best, self._path[onsets], self._merits(onsets, expected_s, scatter) * self._likelihood[onsets]
+            )
+            scores.append(REWARD * best.sum())
+        return bool(scores[0] + self._head_start(origin, members) > scores[1])
+
+    def _head_start(self, origin: Origin, members: Indices) -> float:
+        """S counts by how much it looks like S. On a vertical, one that is always as long after P may be an echo."""
+        firsts, seconds = (members[self._path[members] % 2 == phase] for phase in (P, S))
+        expected_s, scatter = self._expected(origin)[0], 2 * self._scatter_s(firsts)
+        merits, is_vertical = self._merits(seconds, expected_s, scatter), self._likelihood[seconds] <= 0.6
+        if is_vertical.any():
+            echo_s = np.roll(expected_s, 1)
+            echo_s += np.median((self._time_s[seconds] - echo_s[self._path[seconds]])[is_vertical])
+            merits -= ECHO * is_vertical * np.minimum(self._merits(seconds, echo_s, scatter), merits)
+        evidence = merits @ np.interp(self._likelihood[seconds], (0.3, 0.6, 0.8, 1), (0, 1.5, 2.5, REWARD))
+        return head_start(origin, float(evidence), self._dullness_of(firsts))
+
+    def _take_wave(self, crossing: _Crossing) -> None:
+        """With the onsets of its growth and its coda."""
+        near = self._free_between(crossing.expected_s.min() - 5, crossing.expected_s.max() + 30)
+        after_s = self._time_s[near] - crossing.expected_s[self._path[near] // 2]
+        is_taken = np.abs(after_s) < 1 + 3 * self._scatter_s(crossing.members)
+        is_taken |= (after_s > 0) & (after_s < 30) & (self._likelihood[near] <= 0.6)
+        self._free[near[is_taken]] = False
+        self._free[crossing.members] = False
 
     def _take(self, origin: Origin, members: Indices) -> None:
         """With its members go the near misses and its coda's onsets, which would otherwise make a second earthquake."""
@@ -268,7 +399,7 @@ class _Associator:
 
 def leeway_s(origin: Origin, travel_s: Floats) -> Floats:
     """How far from its computed time a phase is looked for."""
-    return np.asarray(2.5 * np.hypot(np.hypot(SLACK_S, min(origin.rms_s or 0, 0.2)), 1.5 * MODEL_ERROR * travel_s))
+    return np.asarray(2.5 * np.hypot(np.hypot(SLACK_S, min(origin.rms_s or 0, 0.2)), 2.2 * MODEL_ERROR * travel_s))
 
 
 def is_same_earthquake(one: Origin, other: Origin) -> bool:

@@ -4,7 +4,9 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from seisline.analysis.associate import SAME_ONSET_S, Candidate, associate, is_same_earthquake
+from seisline.analysis.alignment import aligned_times
+from seisline.analysis.associate import SAME_ONSET_S, associate, is_same_earthquake
+from seisline.analysis.distant import is_distant, wave_of
 from seisline.analysis.locate import locate
 from seisline.analysis.magnitude import magnitudes
 from seisline.analysis.picks import Reading, Shaking, shakings_of
@@ -19,13 +21,25 @@ LEAST_SIZE_OF_ANOTHER = 5.0  # over the noise, for a further earthquake that can
 
 
 def solved(earthquake: Earthquake, setup: Setup, depth_km: float | None = None) -> Earthquake:
-    """Located and sized from its picks. `depth_km` fixes the depth."""
+    """Located and sized from its picks, unless it is distant. `depth_km` fixes the depth."""
+    if earthquake.type == "distant":
+        return replace(earthquake, origin=None, magnitudes=[], wave=wave_of(earthquake.picks, setup))
+    earthquake = replace(earthquake, wave=None)
     origin = locate(earthquake.picks, setup, depth_km)
     return replace(
         earthquake,
         origin=origin,
         magnitudes=magnitudes(earthquake.picks, origin, setup, earthquake.shaking) if origin else [],
     )
+
+
+def near_or_far(earthquake: Earthquake, setup: Setup, depth_km: float | None = None) -> Earthquake:
+    """Solved as whichever its picks show it to be. Whoever fixes the depth has said that it is near."""
+    earthquake = solved(earthquake, setup, depth_km)
+    may_be_far = depth_km is None and earthquake.type in (None, "earthquake")
+    if may_be_far and earthquake.origin and is_distant(earthquake.picks, earthquake.origin, setup):
+        return solved(replace(earthquake, type="distant"), setup)
+    return earthquake
 
 
 def find_earthquakes(
@@ -54,11 +68,14 @@ def find_earthquakes(
         return all(abs(pick.time_ns - time_ns) > within_s * SECOND for time_ns, within_s in taken[pick.id[:2]])
 
     found: list[Earthquake] = []
-    for earthquake in (each for each in known if each.origin):  # one that has none may yet be located here
+    for earthquake in (each for each in known if each.origin or each.wave):  # one that has none may yet be located here
         take(earthquake)
     if setup.settings.enabled and len(set(sites.values())) >= 3:
-        candidates = [Candidate(*pair) for each in sites for pair in each.candidates() if is_free(pair[0])]
-        for earthquake in associate(candidates, setup, list(sites.values())):
+        candidates = [each for shaking in sites for each in shaking.candidates() if is_free(each.pick)]
+        for earthquake in associate(candidates, setup, list(sites.values()), known):
+            if earthquake.wave:
+                found.append(_aligned(earthquake, list(sites), setup))
+                continue
             earthquake = _look_again(earthquake, sites, setup)
             origins = [other.origin for other in (*known, *found) if other.origin]
             if earthquake.origin and not any(is_same_earthquake(earthquake.origin, other) for other in origins):
@@ -88,6 +105,17 @@ def _look_again(earthquake: Earthquake, sites: dict[Shaking, Site], setup: Setup
         picks |= {(station, pick.phase): pick for pick in (p, s) if pick}
     in_order = sorted(picks.values(), key=lambda pick: (pick.time_ns, pick.id))
     return replace(earthquake, picks=in_order, origin=locate(in_order, setup))
+
+
+def _aligned(distant: Earthquake, shakings: Sequence[Shaking], setup: Setup) -> Earthquake:
+    """A distant P begins gently, but looks alike at all stations. So its shape times it better than its onset does."""
+    runs = [
+        next(each.run for each in shakings if each.run.id == p.id and each.covers(p.time_ns)) for p in distant.picks
+    ]
+    times_ns = aligned_times(runs, [pick.time_ns for pick in distant.picks])
+    picks = [replace(pick, time_ns=time_ns) for pick, time_ns in zip(distant.picks, times_ns, strict=True)]
+    other = solved(replace(distant, picks=sorted(picks, key=lambda pick: (pick.time_ns, pick.id))), setup)
+    return other if other.wave and distant.wave and other.wave.rms_s < distant.wave.rms_s else distant
 
 
 def _grouped(readings: list[Reading], triggered: set[tuple[str, str]], least_stations: int) -> list[Earthquake]:

@@ -15,13 +15,14 @@ from scipy.special import fdtri
 
 from seisline.analysis.filters import Floats
 from seisline.analysis.geodesy import Plane
+from seisline.analysis.model_error import time_errors
 from seisline.analysis.paths import Paths
 from seisline.analysis.quality import azimuthal_gap, doubts, quality_letter
 from seisline.analysis.travel_times import PHASES, Rays
 from seisline.data.event import UNUSED_WEIGHT, Pick, with_shared_clock
 from seisline.data.origin import CONFIDENCE_PERCENT, Arrival, Origin
 from seisline.data.sites import Setup, Site
-from seisline.settings.location import LocationSettings
+from seisline.settings.location import IASP91_CRUST, LocationSettings
 from seisline.utc import SECOND
 
 LEAST_STATIONS = 3
@@ -64,23 +65,25 @@ def onset_error_s(pick: Pick) -> float:
     return BEST_PICK_S * (1.5 if pick.phase == "S" else 1)
 
 
-def locate(picks: Sequence[Pick], setup: Setup, depth_km: float | None = None) -> Origin | None:
-    """None if fewer than three places have a pick that may be used. `depth_km` fixes the depth."""
+def placed_readings(picks: Sequence[Pick], setup: Setup) -> Readings | None:
+    """None if fewer than three places have a pick that may be used."""
     placed = [(pick, site) for pick in picks if pick.phase in PHASES and (site := setup.site(pick.id, pick.time_ns))]
-    if not placed:
-        return None
-    readings = Readings(placed, setup)
-    if not readings.can_locate(readings.wanted):
+    readings = Readings(placed, setup) if placed else None
+    return readings if readings and readings.can_locate(readings.wanted) else None
+
+
+def locate(picks: Sequence[Pick], setup: Setup, depth_km: float | None = None) -> Origin | None:
+    """None if the picks are too few. `depth_km` fixes the depth."""
+    if not (readings := placed_readings(picks, setup)):
         return None
     profile = _search(readings, setup)
     best = int(profile.cost.argmin())
     if depth_km is None and readings.wanted.sum() > 3:
         fit = _Fit(readings, setup, profile, best, None)
         fitting_km = profile.depths_km[profile.cost <= profile.cost.min() + 2.7 * fit.scale**2]  # chi-squared at 90 %
-        origin = fit.origin(float(np.ptp(fitting_km)))
-        depth_km = _depth_to_fix(origin, fitting_km, fit.highest_km, setup.settings)
+        depth_km = _depth_to_fix(fit, fitting_km, setup.settings)
         if depth_km is None:
-            return origin
+            return fit.origin(float(np.ptp(fitting_km)))
     depth_km = setup.settings.usual_depth_km if depth_km is None else depth_km
     return _Fit(readings, setup, profile, int(np.abs(profile.depths_km - depth_km).argmin()), depth_km).origin()
 
@@ -229,8 +232,12 @@ class _Fit:
         self.depth_km = depth[0] if depth else self.depth_km
         self._look()
 
-    def origin(self, fitting_range_km: float = 0.0) -> Origin:
-        """Next to a layer's top the derivatives promise too much, so the search's word on the depth counts too."""
+    @property
+    def nearest_km(self) -> float:
+        return float(np.hypot(*self._offsets[self._share > 0].T).min())
+
+    def covariances(self) -> tuple[Floats, Floats, Floats]:
+        """The picks' weights. Then of east, north, time and depth, by the picks' errors and by the model's."""
         readings, used, is_fixed = self._readings, self._share > 0, self._unknowns == 3
         weights = self._share / readings.errors(self._rays.time_s, self.scale) ** 2
         design = _design(self._offsets, self._rays)
@@ -241,9 +248,20 @@ class _Fit:
         usual_s = np.full(len(used), np.sqrt(np.mean(self._rays.time_s[used] ** 2)))
         excess = (readings.errors(usual_s, self.scale) / readings.errors(self._rays.time_s, self.scale)) ** 2
         covariance = inverse + inverse @ (design.T * (weights * (excess - 1).clip(max=3) / 2) @ design) @ inverse
-        variances, axes = np.linalg.eigh(covariance[:2, :2])
-        minor_km, major_km = np.sqrt(2 * fdtri(2, self._freedom, CONFIDENCE_PERCENT / 100) * np.abs(variances))
-        east_km, north_km, time_s, depth_km = np.sqrt(np.abs(np.diag(covariance))).tolist()
+        if self._settings.model != IASP91_CRUST:
+            return weights, covariance, np.zeros((4, 4))
+        moves = inverse @ (design.T * weights) @ time_errors(readings.paths, self._offsets, self.depth_km)
+        return weights, covariance, moves @ moves.T
+
+    def origin(self, fitting_range_km: float = 0.0) -> Origin:
+        """Next to a layer's top the derivatives promise too much, so the search's word on the depth counts too."""
+        readings, used, is_fixed = self._readings, self._share > 0, self._unknowns == 3
+        weights, by_picks, by_model = self.covariances()
+        level = CONFIDENCE_PERCENT / 100
+        ellipse = 2 * fdtri(2, self._freedom, level) * by_picks - 2 * math.log(1 - level) * by_model
+        variances, axes = np.linalg.eigh(ellipse[:2, :2])
+        minor_km, major_km = np.sqrt(np.abs(variances))
+        east_km, north_km, time_s, depth_km = np.sqrt(np.abs(np.diag(by_picks + by_model))).tolist()
 
         distance_km = np.hypot(*self._offsets.T)
         azimuth_deg = np.degrees(np.arctan2(*self._offsets.T)) % 360
@@ -251,7 +269,7 @@ class _Fit:
         columns = distance_km, azimuth_deg, takeoff_deg, self._residuals, readings.paths.delay_s
         rows = np.column_stack((*columns, weights / weights[used].mean())).tolist()
         rms_s = math.sqrt(weights @ self._residuals**2 / weights.sum())
-        count, gap_deg, nearest_km = int(used.sum()), azimuthal_gap(azimuth_deg[used]), float(distance_km[used].min())
+        count, gap_deg, nearest_km = int(used.sum()), azimuthal_gap(azimuth_deg[used]), self.nearest_km
         erh_km, erz_km = math.hypot(east_km, north_km), None if is_fixed else max(depth_km, fitting_range_km / 3.3)
         return Origin(
             time_ns=readings.zero_ns + round(self._time_s * 1e6) * 1000,
@@ -284,13 +302,14 @@ def _design(offsets: Floats, rays: Rays) -> Floats:
     return np.column_stack((-towards, np.ones(len(offsets)), rays.by_depth))
 
 
-def _depth_to_fix(free: Origin, fitting_km: Floats, highest_km: float, settings: LocationSettings) -> float | None:
+def _depth_to_fix(free: _Fit, fitting_km: Floats, settings: LocationSettings) -> float | None:
     """None if the picks tell the depth. They do not if too wide a range fits, or if the fit presses on a limit."""
     widest_km = max(20, 0.6 * free.depth_km)
     # Near the surface the derivatives vanish, which says nothing against a depth that near stations have found.
-    is_vague = (free.erz_km or 0) > 0.75 * widest_km and (free.nearest_km or 0) > widest_km
+    erz_km = max(math.sqrt(abs(free.covariances()[1][3, 3])), np.ptp(fitting_km) / 3.3)
+    is_vague = erz_km > 0.75 * widest_km and free.nearest_km > widest_km
     if is_vague and fitting_km[0] < widest_km:
         return settings.usual_depth_km
     if is_vague or np.ptp(fitting_km) > widest_km or free.depth_km > settings.deepest_km - 0.01:
         return float(np.clip(settings.usual_depth_km, fitting_km[0], fitting_km[-1]))
-    return highest_km if free.depth_km < highest_km + 0.01 else None
+    return free.highest_km if free.depth_km < free.highest_km + 0.01 else None

@@ -23,9 +23,20 @@ LEAST_S_RISE = 1.3
 LEAST_S_DELAY_S, MOST_S_DELAY_S = 0.25, 60.0
 MOST_S_TO_P = 12.0  # in amplitude, on a vertical sensor
 FAINT = 5.0  # times the noise
+GROWTH_S = 3.0
+DULL_RATIOS = (0.35, 0.7)  # in amplitude, above 4 Hz to below: wholly dull, and not at all
 LEAST_RUN_S = 4.0
 # A pick is made to count, though least, if its time's error is unknown: few links have a longer delay than this.
 UNKNOWN_CLOCK_S = 0.9
+
+
+class Candidate(NamedTuple):
+    """An onset, as one phase that it could be."""
+
+    pick: Pick
+    likelihood: float = 1.0  # how much it looks like its phase, from 0 to 1
+    size: float = 1.0  # of what follows it, over what comes before
+    dullness: float = 0.0  # 1 if it has lost its high frequencies, as P does on a long way
 
 
 class Reading(NamedTuple):
@@ -81,23 +92,37 @@ class Shaking:
         around = slice(max(0, onset.sample - self._count(0.2)), onset.sample + self._count(0.3))
         return not self.horizontal or self.vertical.rises[around].max() > 0.75 * self.horizontal.rises[around].max()
 
-    def candidates(self) -> Iterator[tuple[Pick, float]]:
-        """Every onset as each phase that it could be, with how much it looks like one, from 0 to 1."""
+    def candidates(self) -> Iterator[Candidate]:
+        """Every onset as each phase that it could be."""
 
-        def clarity(onset: Onset) -> float:
-            return float(np.interp(onset.rise, (LEAST_RISE, 4), (0.6, 1)))
+        def clarity(rise: float) -> float:
+            return float(np.interp(rise, (LEAST_RISE, 4), (0.6, 1)))
 
-        firsts = {reading.p.time_ns for reading in self.readings}
+        sizes = {reading.p.time_ns: reading.size for reading in self.readings}
         for onset in self._onsets:
             pick = self._pick(onset, "P", self.vertical)
-            yield pick, clarity(onset) * (1 if pick.time_ns in firsts else 0.6)
+            is_first, size = pick.time_ns in sizes, max(onset.rise, sizes.get(pick.time_ns, 0))
+            # The P of a large earthquake may begin gently, and grow for many seconds.
+            is_growth = any(0 < pick.time_ns - at < GROWTH_S * SECOND and own > 2 * FAINT for at, own in sizes.items())
+            likelihood = clarity(max(onset.rise, size / 10)) * (1 if is_first else 0.3 if is_growth else 0.6)
+            yield Candidate(pick, likelihood, size, self._dullness(onset.sample))
             if not self.horizontal:
-                yield self._pick(onset, "S", self.vertical), clarity(onset) * (0.3 if pick.time_ns in firsts else 0.6)
+                likelihood = clarity(onset.rise) * (0.3 if is_first else 0.6)
+                yield Candidate(self._pick(onset, "S", self.vertical), likelihood, size)
         if self.horizontal:
             for onset in self.horizontal.onsets(LEAST_RISE):
                 is_steep = self.vertical.rises[min(onset.sample, len(self.run) - 1)] > onset.rise
-                yield self._pick(onset, "S", self.horizontal), clarity(onset) * (0.3 if is_steep else 0.8)
-        yield from ((reading.s, 0.8) for reading in self.readings if reading.s)
+                likelihood = clarity(onset.rise) * (0.3 if is_steep else 0.8)
+                yield Candidate(self._pick(onset, "S", self.horizontal), likelihood, onset.rise)
+        yield from (Candidate(reading.s, 0.8, reading.s.snr) for reading in self.readings if reading.s)
+
+    def _dullness(self, sample: int) -> float:
+        """From the power that an onset adds above 4 Hz, beside what it adds below."""
+        before = self.vertical.means(max(sample - self._count(5), 0), sample)[:-1]
+        added = self.vertical.means(sample, sample + self._count(3))[:-1] - 1.5 * before
+        if len(added) < 2 or added[0] <= 0:
+            return 0.0
+        return float(np.interp(np.sqrt(max(added[1:].max(), 0) / added[0]), DULL_RATIOS, (1, 0)))
 
     @cached_property
     def readings(self) -> list[Reading]:

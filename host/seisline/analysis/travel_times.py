@@ -1,6 +1,6 @@
 """First arrivals in flat layers: the direct ray, or a head wave along the top of a faster layer."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -41,10 +41,13 @@ class TravelTimes:
         # A head wave begins at its critical distance, and never if the way to it leads through a faster layer.
         self._reach = np.where(possible, carrying / np.where(possible, self._vertical, 1), 1e12 * above)
         self.depths_km = _DEPTHS_KM
+        self._surface_slowness = self._slowness[:, max(0, int(np.searchsorted(self._tops, 0)) - 1)]
+
+    @cached_property
+    def _table(self) -> Floats:
         grid = np.meshgrid([P, S], _DEPTHS_KM, _DISTANCES_KM, indexing="ij")
         phases, depths, distances = (each.ravel() for each in grid)
-        self._table = self.rays(phases, distances, depths, np.zeros(len(phases))).time_s.reshape(grid[0].shape)
-        self._surface_slowness = self._slowness[:, max(0, int(np.searchsorted(self._tops, 0)) - 1)]
+        return self.rays(phases, distances, depths, np.zeros(len(phases))).time_s.reshape(grid[0].shape)
 
     def rays(self, phases: Indices, distance_km: Floats, depth_km: Floats | float, elevation_km: Floats) -> Rays:
         """One ray for each item."""
@@ -72,6 +75,12 @@ class TravelTimes:
         upwards = ~is_head & (source > receiver)
         return Rays(np.where(is_head, heads[rows, carrier], time_s), along, np.where(upwards, vertical, -vertical))
 
+    def climb_s(self, slowness: float, elevation_km: Floats) -> Floats:
+        """How much later than at sea level a P wave from below reaches each height."""
+        depth_km = -elevation_km[:, np.newaxis]
+        thickness = np.clip(0, self._tops, self._bottoms) - np.clip(depth_km, self._tops, self._bottoms)
+        return np.asarray(thickness @ np.sqrt(np.maximum(self._slowness[P] ** 2 - slowness**2, 0)))
+
     def roughly(
         self, phases: Indices, distance_km: Floats, level: Indices, elevation_km: Floats
     ) -> tuple[Floats, Floats]:
@@ -83,7 +92,7 @@ class TravelTimes:
         return near + slope * (distance_km - _DISTANCES_KM[at]) + climb, slope
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def travel_times(model: Model) -> TravelTimes:
     return TravelTimes(model)
 

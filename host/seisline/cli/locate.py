@@ -51,5 +51,5 @@ def command(
             click.echo(f"Picks that fit no earthquake: {report['unassociated']} of {report['picks']}")
     for message in report["warnings"]:
         click.echo(f"seisline: {message}", err=True)
-    if report["events"] and not located:
+    if report["events"] and not any(event["origin"] or event["wave"] for event in report["events"]):
         raise SystemExit(1)

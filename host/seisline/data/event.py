@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainSerializer, SerializerFunctionWrapHandler, model_serializer
 
-from seisline.data.origin import Magnitude, Origin
+from seisline.data.origin import Magnitude, Origin, Wave
 from seisline.data.series import ChannelId
 from seisline.data.shaking import Peaks
 from seisline.data.stored import Document as Document
@@ -23,7 +23,7 @@ WAVEFORMS, PICTURE = "waveforms.mseed", "records.png"
 IMPULSIVE_S = 0.1
 WEIGHT_LIMITS_S = (0.1, 0.2, 0.5, 1.0)  # of HYPO71 weights 0 to 3
 UNUSED_WEIGHT = 4
-EVENT_TYPES = ("earthquake", "blast", "noise")
+EVENT_TYPES = ("earthquake", "blast", "noise", "distant")
 POLARITIES = {1: "positive", -1: "negative", 0: "undecidable"}
 
 
@@ -125,6 +125,7 @@ class Earthquake(Stored):
     label: str = ""  # its name in the file that it came from
     reviewed: _True = False
     shaking: Annotated[list[Peaks], OR_NONE] = field(default_factory=list)
+    wave: Wave | None = None  # of a distant earthquake, which has no origin
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "picks", with_shared_clock(self.picks))

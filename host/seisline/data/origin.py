@@ -59,6 +59,18 @@ class Origin(Stored):
 
 
 @dataclass(frozen=True, slots=True)
+class Wave(Stored):
+    """How the P of a distant earthquake crossed the network."""
+
+    backazimuth_deg: Annotated[float, places(1)]  # where it came from, clockwise from north
+    slowness_s_km: Annotated[float, places(4)]
+    rms_s: _Figure = 0.0
+
+    def __str__(self) -> str:
+        return f"back-azimuth {self.backazimuth_deg:.0f} degrees, slowness {self.slowness_s_km:.3f} s/km"
+
+
+@dataclass(frozen=True, slots=True)
 class Magnitude(Stored):
     type: str  # Md or ML
     value: _Figure

@@ -10,12 +10,12 @@ from typing import Any
 
 from seisline import __version__
 from seisline.data.event import POLARITIES, UNUSED_WEIGHT, Earthquake, Pick, phase_of
-from seisline.data.origin import CONFIDENCE_PERCENT, KM_A_DEGREE, Magnitude, Origin
+from seisline.data.origin import CONFIDENCE_PERCENT, KM_A_DEGREE, Magnitude, Origin, Wave
 from seisline.data.series import ChannelId
 from seisline.errors import InputError
 from seisline.typed_files import parse_xml
 
-QUAKEML_TYPES = {"earthquake": "earthquake", "blast": "explosion", "noise": "not existing"}
+QUAKEML_TYPES = {"earthquake": "earthquake", "blast": "explosion", "noise": "not existing", "distant": "earthquake"}
 _NAMESPACE = "smi:local/seisline"  # of a pick's weight code, for which QuakeML has no element
 _AT_LEAST = "At least this: sensors clipped"
 
@@ -52,6 +52,10 @@ def _event(model: Any, name: str, earthquake: Earthquake, note: str) -> Any:
         event.comments.append(model.Comment(resource_id=f"{root}/trigger", text=_printable(note)))
     if earthquake.label:
         event.event_descriptions.append(model.EventDescription(_printable(earthquake.label), "earthquake name"))
+    wave = earthquake.wave if earthquake.type == "distant" else None
+    if earthquake.type == "distant":  # QuakeML has no such type
+        text = f"A distant earthquake: {wave or 'no direction'}"
+        event.comments.append(model.Comment(resource_id=f"{root}/distant", text=text))
     picks, amplitudes = {}, {}
     for number, pick in enumerate(earthquake.picks, 1):
         time, pick_id = UTCDateTime(ns=pick.time_ns), f"{root}/pick/{number}"
@@ -60,6 +64,9 @@ def _event(model: Any, name: str, earthquake: Earthquake, note: str) -> Any:
         shared = {"waveform_id": model.WaveformStreamID(*map(_printable, pick.id)), "evaluation_mode": mode}
         written = model.Pick(resource_id=pick_id, time=time, phase_hint=_printable(pick.phase), **shared)
         written.polarity = POLARITIES[pick.polarity]
+        if wave and pick.phase == "P":
+            written.backazimuth = round(wave.backazimuth_deg, 1)
+            written.horizontal_slowness = round(wave.slowness_s_km * KM_A_DEGREE, 3)
         if pick.uncertainty_s:
             written.onset = pick.onset
             written.time_errors = model.QuantityError(round(pick.own_uncertainty_s, 4), confidence_level=95)
@@ -215,6 +222,10 @@ def _read_event(path: Path, event: Any) -> Earthquake:
     kind = str(event.event_type)
     kind = "blast" if "blast" in kind or "explosion" in kind else "noise" if kind == "not existing" else kind
     label = next((each.text for each in event.event_descriptions if each.type == "earthquake name"), "")
+    if not origins and any(str(each.resource_id).endswith("/distant") for each in event.comments):
+        aimed = (each for each in event.picks if None not in (each.backazimuth, each.horizontal_slowness))
+        wave = next((Wave(each.backazimuth, each.horizontal_slowness / KM_A_DEGREE) for each in aimed), None)
+        return Earthquake(list(picks.values()), type="distant", label=label or "", wave=wave)
     origin = next(filter(None, map(_read_origin, origins)), None)
     return Earthquake(list(picks.values()), origin, magnitudes, kind if kind in QUAKEML_TYPES else None, label or "")
 

@@ -2,16 +2,17 @@
 
 A recording is the samples from a first trigger until the ground is quiet. Its own folder holds all of them, and its
 first earthquake. Each further earthquake has a folder with its own part of the samples, which names the first in
-`found_in`.
+`found_in`. A recording that holds only more of an earlier one's shaking is added to that.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from seisline.analysis.coda import is_later_phase, is_still_shaking, levels_before, stands_out
 from seisline.analysis.earthquakes import find_earthquakes, solved
 from seisline.data.catalogue import SETUP, EventFolder, for_other_programs, newest_events, shared_picks
-from seisline.data.event import PICTURE, WAVEFORMS, Document, Earthquake, describe, event_id
+from seisline.data.event import PICTURE, WAVEFORMS, Document, Earthquake, Event, describe, event_id
 from seisline.data.folder import OutFolder
 from seisline.data.miniseed import pack_file, unpack_file
 from seisline.data.sds import day_files, read_archive
@@ -24,6 +25,7 @@ from seisline.settings.detection import Detection
 from seisline.utc import SECOND, format_time, parse_time
 
 _BEFORE_S, _AFTER_S = 10, 15  # around the picks of a further earthquake
+LONGEST_SHAKING_NS = 900 * SECOND
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,9 +49,16 @@ class Revision(NamedTuple):
 def render(out: OutFolder, delivery: Delivery, detection: Detection, setup: Setup) -> Iterator[Revision]:
     """With the delivery added to what the folders hold. There are none if that changes nothing."""
     folder = EventFolder(out.events / delivery.id)
-    if not (folder.event or delivery.new):
-        return  # the user has removed it
     time_ns, start_ns, end_ns = delivery.times_ns
+    end_ns = max(end_ns, folder.event.end_ns if folder.event else end_ns)
+    delivery = replace(delivery, times_ns=(time_ns, start_ns, end_ns))
+    since_ns = start_ns - round(detection.max_post_s * SECOND)
+    around = list(newest_events(out.root, min(since_ns, time_ns - LONGEST_SHAKING_NS), end_ns))
+    earlier = [event for event in around if event.time_ns < time_ns and event.id != delivery.id]
+    if not (folder.event or delivery.new):  # it was added to an earlier one, or else the user has removed it
+        if whole := next((each for each in earlier if each.is_triggered and each.end_ns >= end_ns), None):
+            yield from render(out, _added_to(whole, delivery), detection, setup)
+        return
     waveforms = folder.automatic_file(WAVEFORMS)
     stored = unpack_file(waveforms.read_bytes()) if waveforms.exists() else []
     known = folder.event.triggers if folder.event else {}
@@ -64,15 +73,18 @@ def render(out: OutFolder, delivery: Delivery, detection: Detection, setup: Setu
 
     before = {delivery.id: folder.automatic()} if folder.event else {}
     neighbours = []
-    for event in newest_events(out.root, start_ns - round(detection.max_post_s * SECOND), end_ns):
+    for event in around:
         if event.document.get("found_in") == delivery.id:
             before[event.id] = EventFolder(out.events / event.id).automatic()
-        elif event.id != delivery.id:
+        elif event.id != delivery.id and (event.time_ns >= since_ns or event.earthquake.wave):
             neighbours.append(event.earthquake)
     found = find_earthquakes(channels, triggers, setup, neighbours, detection.stations)
     # One that begins later has the next recording, which does not cut it short.
-    last_ns = time_ns + round(detection.last_trigger_s * SECOND)
+    last_ns = max(time_ns + round(detection.last_trigger_s * SECOND), end_ns - round(detection.min_post_s * SECOND))
     found = [each for each in found if each.first_ns < last_ns]
+    if not folder.event and (whole := _continued(out, earlier, found, channels, time_ns, detection)):
+        yield from render(out, _added_to(whole, delivery), detection, setup)
+        return
     further: dict[str, str] = folder.event.document.get("further", {}) if folder.event else {}
     removed_ns = [parse_time(time) for name, time in further.items() if name not in before]
     named = _name(found, before, delivery.id, removed_ns)
@@ -80,7 +92,7 @@ def render(out: OutFolder, delivery: Delivery, detection: Detection, setup: Setu
     for name, old in before.items():  # a pick outlasts its samples
         if kept := [pick for pick in old.picks if pick.id not in recorded]:
             picks = sorted(named[name].picks + kept, key=lambda pick: (pick.time_ns, pick.id))
-            named[name] = solved(Earthquake(picks), setup)
+            named[name] = solved(Earthquake(picks, type=named[name].type), setup)
 
     # The recording's own samples come last: if this is cut short, they still differ, and the next try does everything.
     for name, earthquake in named.items():
@@ -91,6 +103,35 @@ def render(out: OutFolder, delivery: Delivery, detection: Detection, setup: Setu
     document |= {"further": dict(sorted(further.items()))} if further else {}
     note = f"Triggered at {format_time(time_ns)} by {', '.join(document['stations'])}"
     yield Revision(delivery.id, document, files_of(delivery.id, named[delivery.id], channels, time_ns, setup, note))
+
+
+def _continued(
+    out: OutFolder,
+    earlier: Sequence[Event],
+    found: Sequence[Earthquake],
+    channels: Sequence[Series],
+    time_ns: int,
+    detection: Detection,
+) -> Event | None:
+    """The earlier recording of which this is only the coda or a later phase. The newest of those comes first."""
+    stations = len({series.id[:2] for series in channels})
+    for whole in (event for event in earlier if event.is_triggered):
+        own = [each.earthquake for each in earlier if each.document.get("found_in", each.id) == whole.id]
+        if found and all(any(is_later_phase(each, distant) for distant in own) for each in found):
+            return whole
+        was_cut = whole.end_ns - whole.time_ns >= round(detection.max_post_s * SECOND)
+        if was_cut or any(each.origin or each.wave for each in own):
+            path = EventFolder(out.events / whole.id).automatic_file(WAVEFORMS)
+            if any(stands_out(each, stations) for each in found) or not path.exists():
+                return None
+            quiet = levels_before(gather(unpack_file(path.read_bytes())), whole.time_ns)
+            return whole if is_still_shaking(quiet, levels_before(channels, time_ns)) else None
+    return None
+
+
+def _added_to(whole: Event, delivery: Delivery) -> Delivery:
+    times_ns = whole.time_ns, whole.start_ns, delivery.times_ns[2]
+    return replace(delivery, id=whole.id, times_ns=times_ns, triggers={}, new=False)
 
 
 def _name(

@@ -7,8 +7,9 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from seisline.analysis.associate import Candidate, associate
-from seisline.analysis.earthquakes import solved
+from seisline.analysis.associate import associate
+from seisline.analysis.earthquakes import near_or_far
+from seisline.analysis.picks import Candidate
 from seisline.analysis.travel_times import PHASES
 from seisline.data.catalogue import SETUP, EventFolder, changing, for_other_programs, list_events, shared_picks
 from seisline.data.event import UNUSED_WEIGHT, Document, Earthquake, Event, Pick, describe, event_id
@@ -41,10 +42,10 @@ def locate_files(
     stored, saved = list_events(out), dict[str, Document]()
     for done, earthquake in enumerate(earthquakes):
         progress(done, len(earthquakes))
-        document = _save(solved(earthquake, setup, depth_km), setup, out, stored, saved)
+        document = _save(near_or_far(earthquake, setup, depth_km), setup, out, stored, saved)
         saved[document["id"]] = document
     others = sorted({pick.phase for pick in picks} - set(PHASES))
-    unlocated = [document["label"] or name for name, document in saved.items() if not document.get("origin")]
+    unlocated = [each["label"] or name for name, each in saved.items() if not (each["origin"] or each["wave"])]
     warnings = {
         f"no coordinates, so their picks are not used: {few(unplaced)}": unplaced,
         f"only P and S are used, not {few(others)}": others,

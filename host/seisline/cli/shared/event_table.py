@@ -26,7 +26,8 @@ def print_events(documents: Sequence[Document]) -> None:
         "Gap",
         "Q",
     )
-    width = len(headings) if any(document.get("origin") for document in documents) else 3
+    width = 4 if any(document.get("type") == "distant" for document in documents) else 3
+    width = len(headings) if any(document.get("origin") for document in documents) else width
     if rows:
         print_table(headings[:width], [row[:width] for row in rows], left=2)
     if any(document.get("origin") and document["origin"].get("depth_fixed") for document in documents):
@@ -35,6 +36,9 @@ def print_events(documents: Sequence[Document]) -> None:
         stations = by_station(read_earthquake(document, document["id"]).shaking)
         if any(each.may_be_felt for each in stations):
             click.echo(f"Most shaken in {document['id']}: {stations[0]}")
+        if document.get("type") == "distant":
+            wave = read_earthquake(document, document["id"]).wave
+            click.echo(f"Distant: {document.get('label') or document['id']}: {wave or 'no direction'}")
         if doubts := (document.get("origin") or {}).get("doubts"):
             click.echo(f"Poor: {document.get('label') or document['id']}: {'; '.join(doubts)}")
 
@@ -46,7 +50,7 @@ def _row(document: Document, earthquake: Earthquake) -> list[object]:
         len(earthquake.picks),
     ]
     if not (origin := earthquake.origin):
-        return row + [None] * 8
+        return [*row, "distant" if earthquake.type == "distant" else None, *[None] * 7]
     size = earthquake.magnitude
     return [
         *row,

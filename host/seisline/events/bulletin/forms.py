@@ -51,6 +51,7 @@ def document(period: Period, fit: Recurrence | None) -> dict[str, Any]:
         "blasts": len(period.listed) - len(period.earthquakes),
         "unlocated": period.unlocated,
         "noise": period.noise,
+        "distant": period.distant,
         "by_day": period.by_day(),
         "completeness": fit and fit.completeness,
         "complete_events": fit and fit.events,
@@ -64,7 +65,8 @@ def summary(bulletin: dict[str, Any]) -> list[str]:
     lines = [
         f"From {start or 'the first event'} to {end or 'the last event'}. Times are UTC.",
         f"Located earthquakes: {bulletin['earthquakes']}. Blasts: {bulletin['blasts']}. "
-        f"Not listed: {bulletin['unlocated']} with no location, and {bulletin['noise']} marked as noise.",
+        f"Not listed: {bulletin['distant']} distant, {bulletin['unlocated']} with no location, "
+        f"and {bulletin['noise']} marked as noise.",
     ]
     if bulletin["b_value"] is None:
         return [*lines, f"No b-value: it needs {LEAST_EVENTS} earthquakes of various sizes above the completeness."]

@@ -30,6 +30,7 @@ class Period:
     listed: dict[str, Earthquake] = field(default_factory=dict)  # those that are located, by name and in order of time
     unlocated: int = 0
     noise: int = 0
+    distant: int = 0
     sites: list[Site] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -59,6 +60,8 @@ def read_period(source: Path, start_ns: int | None, end_ns: int | None, scale: s
             continue
         if earthquake.type == "noise":
             period.noise += 1
+        elif earthquake.type == "distant":
+            period.distant += 1
         elif not earthquake.origin:
             period.unlocated += 1
         else:

@@ -173,12 +173,13 @@ class EventRoutes:
         return self._event(name)
 
     def _edited(self, folder: EventFolder, event: Event) -> Earthquake:
-        """What is not sent stays as it is. It is located again only if picks or a depth are sent."""
+        """What is not sent stays as it is. It is located again if picks or a depth are sent, or near becomes far."""
         body, earthquake = request.get_json(), event.earthquake
         if not isinstance(body, dict) or body.get("type") not in (None, *EVENT_TYPES):
             abort(400, f"send an object, whose type is one of {', '.join(EVENT_TYPES)}")
         earthquake = replace(earthquake, type=body.get("type", earthquake.type))
-        if "picks" not in body and "depth_km" not in body:
+        has_moved = (earthquake.type == "distant") != (event.earthquake.type == "distant")
+        if "picks" not in body and "depth_km" not in body and not has_moved:
             return earthquake
         depth_km = body.get("depth_km")
         if depth_km is not None and (type(depth_km) not in (int, float) or not -9 <= depth_km <= DEEPEST_KM):
@@ -215,6 +216,7 @@ def _listed(path: Path, changed_ns: int) -> Document:
         "origin": earthquake.origin and replace(earthquake.origin, arrivals=()).to_json(),
         "magnitudes": [replace(each, stations=()).to_json() for each in earthquake.magnitudes],
         "type": earthquake.type,
+        "wave": earthquake.wave and earthquake.wave.to_json(),
         "reviewed": earthquake.reviewed,
     }
 

@@ -46,8 +46,8 @@ export class Draft extends EventTarget {
     this.#set({ event: { ...this.event, ...changes }, changes: { ...this.state.changes, ...changes }, isSolved });
   }
 
-  solved({ origin, magnitudes }) {
-    this.#set({ ...this.state, event: { ...this.event, origin, magnitudes }, isSolved: true });
+  solved({ origin, magnitudes, wave }) {
+    this.#set({ ...this.state, event: { ...this.event, origin, magnitudes, wave }, isSolved: true });
   }
 
   reset(event = this.saved) {

@@ -7,7 +7,7 @@ import { pickTable } from "./picks.js";
 import { Records } from "./records.js";
 import { depth, fixed, intensity, magnitude, place, remarks, size } from "./event_text.js";
 
-const TYPES = [["", "not marked"], ["earthquake", "earthquake"], ["blast", "blast"], ["noise", "noise"]];
+const TYPES = [["", "not marked"], ["earthquake", "earthquake"], ["blast", "blast"], ["noise", "noise"], ["distant", "distant"]];
 const AUTHORS = { automatic: "automatic", review: "reviewed", hand: "edited in its file" };
 
 export async function openEvent({ element, signal }, name, editable) {
@@ -70,6 +70,7 @@ function factsOf(event) {
   const ellipse = origin?.major_km && `${fixed(origin.major_km, 1)} by ${fixed(origin.minor_km, 1)} km towards ${fixed(origin.major_azimuth_deg, 0)}°, at 90 %`;
   return [
     ["Origin", origin && `${origin.time.slice(11, 22)} at ${place(event)}`],
+    ["Distant", event.wave && `back-azimuth ${fixed(event.wave.backazimuth_deg, 0)}°, slowness ${fixed(event.wave.slowness_s_km, 3)} s/km`],
     ["Depth", origin && depth(origin) + (origin.erz_km ? ` ± ${fixed(origin.erz_km, 1)}` : "")],
     ["Size", sizes.join(", ")],
     ["Error", ellipse],

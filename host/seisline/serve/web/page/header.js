@@ -23,7 +23,8 @@ function quakeNews({ time: now, triggered, shaking: felt }) {
   if (!recent.length) return [shaking, ...underWay];
   // The largest, so that an aftershock does not hide it.
   const event = recent.reduce((best, each) => (sizeOf(each) > sizeOf(best) ? each : best));
-  const name = [event.type === "blast" ? "Blast" : event.origin || event.type ? "Earthquake" : "Event", size(event)].filter(Boolean).join(" ");
+  const kind = { blast: "Blast", distant: "Distant earthquake" }[event.type] ?? (event.origin || event.type ? "Earthquake" : "Event");
+  const name = [kind, size(event)].filter(Boolean).join(" ");
   const more = recent.length > 1 ? [html("a", { href: "#/events" }, `+${recent.length - 1} more`)] : [];
   return [
     [shaking, name].filter(Boolean).join(" · "),
