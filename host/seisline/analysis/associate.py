@@ -33,6 +33,7 @@ SAME_ONSET_S = 0.2
 LEAST_EVIDENCE = 3.3  # the sum of its onsets' likelihoods
 LEAST_COVERAGE, LEAST_COVERAGE_OF_FEW = 0.5, 0.75
 MOST_CHANCE = 0.004
+LIKELY_CHANCE, LIKELY_ONSETS = 0.05, 7  # the onsets of such an earthquake do not count against another
 SILENCE_ODDS = 5.0  # how much less likely an earthquake is for each station in its reach that has no P
 AT_ONCE_S_KM = 0.02
 SLOWEST_DISTANT_S_KM = 0.14  # P along the top of the mantle, and a little more
@@ -91,7 +92,7 @@ class _Associator:
         self._likelihood = np.array([each.likelihood for each, _ in placed])
         self._size, self._dullness = np.array([(each.size, each.dullness) for each, _ in placed]).T
         self._fronts = Fronts(self._paths, np.arange(len(sites)) * 2)
-        self._free = np.ones(len(placed), bool)
+        self._free, self._is_stray = np.ones((2, len(placed)), bool)
         # Each takes about 2 MB. Records hold few earthquakes, so there a station's is seldom wanted twice.
         self._trials = lru_cache(maxsize=2 if listening else 200)(self._make_trials)
 
@@ -128,14 +129,22 @@ class _Associator:
         scores = ((self._try(start)[0], start) for start in by_station)
         queue = sorted((-score, start) for score, start in scores if score)
         found: list[Origin] = []
-        while queue:
+        doubted: list[tuple[float, int]] = []
+        is_last_round = False
+        while queue or (doubted and not is_last_round):
+            if not queue:
+                queue, is_last_round = sorted(doubted), True
             start = heapq.heappop(queue)[1]
             score, chosen = self._try(start) if self._free[start] else (0, [])
             if score and queue and score < -queue[0][0] - 1e-6:  # others have taken some of its onsets
                 heapq.heappush(queue, (-score, start))
             elif score and (grown := self._grow(np.array(chosen))):
                 origin, members = grown
-                if self._is_credible(origin, members):
+                chance = self._chance_of(origin, members)
+                if MOST_CHANCE <= chance < LIKELY_CHANCE and len(members) >= LIKELY_ONSETS:
+                    self._is_stray[members] = False
+                    doubted.append((-score, start))
+                if chance < MOST_CHANCE and self._is_near(origin, members):
                     firsts = members[self._path[members] % 2 == P]
                     score = REWARD * self._merits(firsts, self._expected(origin)[0], self._scatter_s(firsts)).sum()
                     score += self._head_start(origin, members)
@@ -239,10 +248,11 @@ class _Associator:
         assert origin is not None
         return origin, members
 
-    def _is_credible(self, origin: Origin, members: Indices) -> bool:
+    def _chance_of(self, origin: Origin, members: Indices) -> float:
+        """That it is an accident. 1 if no earthquake would give such onsets."""
         members = members[[arrival.weight > 0 for arrival in origin.arrivals]]
         if not self._is_enough(members):
-            return False
+            return 1
         firsts = members[self._path[members] % 2 == P]
         expected = self._expected(origin)
         distance, listening = expected[2][::2], self._listening(members)
@@ -252,16 +262,18 @@ class _Associator:
             (np.median(felt_km), LEAST_COVERAGE) if len(members) > 6 else (felt_km.max(), LEAST_COVERAGE_OF_FEW)
         )
         if np.isin(np.flatnonzero(listening & (distance <= reach_km)), self._path[firsts] // 2).mean() < least:
-            return False
+            return 1
         # What reaches stations far apart at one moment comes from far below, and all must feel it. Or it is a fault.
         places = self._paths.places[:, self._path[firsts]]
         across_km = np.hypot(*np.ptp(Plane(*places[:, 0]).offsets(*places), axis=0))
         spread_s, is_general = np.ptp(self._time_s[firsts]), len(firsts) >= min(0.9 * int(listening.sum()), NEIGHBOURS)
         if spread_s < AT_ONCE_S_KM * across_km and (spread_s < SLACK_S or not is_general):
-            return False
+            return 1
         silent = int(np.count_nonzero(listening & (distance <= felt_km.max()))) - len(firsts)
-        if self._chance(members, *expected) * SILENCE_ODDS ** min(silent, 6) >= MOST_CHANCE:
-            return False
+        return self._chance(members, *expected) * SILENCE_ODDS ** min(silent, 6)
+
+    def _is_near(self, origin: Origin, members: Indices) -> bool:
+        firsts = members[self._path[members] % 2 == P]
         crossings = (self._crossing(start) for start in firsts[[0, len(firsts) // 2]].tolist())
         return all(self._beats(origin, members, crossing) for crossing in crossings if crossing)
 
@@ -275,7 +287,7 @@ class _Associator:
         """Any three onsets fit some source. How likely is it that the others were met among the onsets around?"""
         paths, time_s = self._path[members], self._time_s[members]
         others = self._free_between(time_s[0] - 300, time_s[-1] + 300)
-        is_other = distance[self._path[others]] <= 1.2 * distance[paths].max()
+        is_other = self._is_stray[others] & (distance[self._path[others]] <= 1.2 * distance[paths].max())
         is_other &= self._size[others] >= COMPARABLE * np.percentile(self._size[members[paths % 2 == P]], 25)
         for index in members:
             is_same = self._path[others] // 2 == self._path[index] // 2

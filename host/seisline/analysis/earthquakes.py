@@ -97,7 +97,9 @@ def _look_again(earthquake: Earthquake, sites: dict[Shaking, Site], setup: Setup
     for shaking, site in sites.items():
         (p_ns, s_ns), (p_leeway_s, s_leeway_s) = expected_times(earthquake, site, setup)
         station = shaking.run.id[:2]
-        p = associated.get((station, "P")) or (shaking.p_near(p_ns, p_leeway_s) if shaking.covers(p_ns) else None)
+        p = associated.get((station, "P"))
+        if not p and shaking.covers(p_ns):  # a clear P that comes out of time is evidence against the origin
+            p = shaking.first_near(p_ns, 2.5 * p_leeway_s) or shaking.p_near(p_ns, p_leeway_s)
         s = associated.get((station, "S"))
         if shaking.covers(s_ns) and (p or s):
             within_s = min(1.3 * s_leeway_s, (s_ns - p_ns) / SECOND / 2)

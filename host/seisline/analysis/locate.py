@@ -15,7 +15,7 @@ from scipy.special import fdtri
 
 from seisline.analysis.filters import Floats
 from seisline.analysis.geodesy import Plane
-from seisline.analysis.model_error import time_errors
+from seisline.analysis.model_error import SITE_S, time_errors
 from seisline.analysis.paths import Paths
 from seisline.analysis.quality import azimuthal_gap, doubts, quality_letter
 from seisline.analysis.travel_times import PHASES, Rays
@@ -46,6 +46,8 @@ class Readings:
         self.time_s = np.array([(pick.time_ns - self.zero_ns) / SECOND for pick in self.picks])
         self.onset_error_s = np.array([onset_error_s(pick) for pick in self.picks])
         self.clock_error_s = np.array([pick.own_clock_s / 2 for pick in self.picks])
+        if setup.settings.model == IASP91_CRUST:
+            self.onset_error_s = np.hypot(self.onset_error_s, SITE_S * (1 + self.paths.phases))
         self.wanted = np.array([pick.weight_code != UNUSED_WEIGHT for pick in self.picks])
 
     def errors(self, travel_s: Floats, scale: float = 1.0) -> Floats:

@@ -11,6 +11,7 @@ from seisline.settings.location import IASP91_CRUST, Layer
 CRUST, MANTLE, VP_VS = 0.07, 0.015, 0.03  # shares of the speeds, and of their ratio
 MOHO_KM = 6.0
 COVER_S = 0.15  # P's delay in slow rocks near the surface. That of S is twice as long.
+SITE_S = 0.08  # the same, as it differs from one station to the next
 SIDEWAYS = 0.025  # how much faster the ground is on one side of the epicentre than on average
 
 _UPPER, _LOWER, _MANTLE = IASP91_CRUST

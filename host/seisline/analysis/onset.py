@@ -11,6 +11,7 @@ import numpy as np
 from scipy.signal import find_peaks
 
 from seisline.analysis.filters import HIGHEST_SHARE, Floats, band_pass, fits
+from seisline.analysis.saturation import restored
 from seisline.data.series import Series
 
 BANDS_HZ = ((1.5, 4.0), (4.0, 9.0), (9.0, 20.0), (20.0, 40.0))
@@ -162,12 +163,14 @@ class Bands:
 def _on_times(run: Series, channel: Series, bands: Sequence[tuple[float, float]]) -> Floats:
     """The channel in each band, at the run's times. In its gaps it stands at its usual size, and so has no onset."""
     if channel is run:
-        return np.array([band_pass(run.samples, *band, run.rate) for band in bands])
+        samples = restored(run.samples, run.rate)
+        return np.array([band_pass(samples, *band, run.rate) for band in bands])
     filtered = np.full((len(bands), len(run)), np.nan)
     for part in channel.between(int(run.times[0]) - 10**8, int(run.times[-1]) + 10**8).runs():
         first, end = run.times.searchsorted(part.times[[0, -1]])
         nearest = part.times.searchsorted(run.times[first:end] - round(part.period_ns / 2))
-        filtered[:, first:end] = [band_pass(part.samples, *band, run.rate)[nearest] for band in bands]
+        samples = restored(part.samples, run.rate)
+        filtered[:, first:end] = [band_pass(samples, *band, run.rate)[nearest] for band in bands]
     missing = np.isnan(filtered[0])
     usual = 0 if missing.all() else 1.5 * np.median(np.abs(filtered[:, ~missing]), axis=1, keepdims=True)
     return np.asarray(np.where(missing, usual, filtered))

@@ -10,6 +10,7 @@ import numpy as np
 from seisline.analysis.filters import Floats, fits
 from seisline.analysis.flats import in_flats
 from seisline.analysis.onset import AHEAD_S, BANDS_HZ, SPREAD_FACTOR, Bands, Onset
+from seisline.analysis.saturation import at_limits
 from seisline.data.event import Pick
 from seisline.data.series import UNKNOWN_ERROR_S, ChannelId, Flag, Series
 from seisline.settings.detection import TriggerSettings
@@ -109,12 +110,16 @@ class Shaking:
             if not self.horizontal:
                 likelihood = clarity(onset.rise) * (0.3 if is_first else 0.6)
                 yield Candidate(self._pick(onset, "S", self.vertical), likelihood, size)
-        if self.horizontal:
-            for onset in self.horizontal.onsets(LEAST_RISE):
-                is_steep = self.vertical.rises[min(onset.sample, len(self.run) - 1)] > onset.rise
-                likelihood = clarity(onset.rise) * (0.3 if is_steep else 0.8)
-                yield Candidate(self._pick(onset, "S", self.horizontal), likelihood, onset.rise)
-        yield from (Candidate(reading.s, 0.8, reading.s.snr) for reading in self.readings if reading.s)
+        seconds = [Candidate(reading.s, 0.8, reading.s.snr) for reading in self.readings if reading.s]
+        yield from seconds
+        clear_ns = [at for at, size in sizes.items() if size > 4 * FAINT]
+        for onset in self.horizontal.onsets(LEAST_RISE) if self.horizontal else ():
+            assert self.horizontal
+            pick = self._pick(onset, "S", self.horizontal)
+            if all(abs(pick.time_ns - each.pick.time_ns) > 0.1 * SECOND for each in seconds):
+                upright = self.vertical.rises[min(onset.sample, len(self.run) - 1)]
+                is_p = upright > FAINT and any(abs(pick.time_ns - at) < LEAST_S_DELAY_S * SECOND for at in clear_ns)
+                yield Candidate(pick, clarity(onset.rise) * (0.3 if is_p or upright > onset.rise else 0.8), onset.rise)
 
     def _dullness(self, sample: int) -> float:
         """From the power that an onset adds above 4 Hz, beside what it adds below."""
@@ -186,6 +191,11 @@ class Shaking:
             onset.rise >= NEW_EARTHQUAKE_RISE and before < 0.25 * so_far and delay_s > 3
         )
 
+    def first_near(self, time_ns: float, within_s: float) -> Pick | None:
+        """A clear P that the station shows by itself."""
+        clear = (each.p for each in self.readings if each.size > 2 * FAINT)
+        return next((pick for pick in clear if abs(pick.time_ns - time_ns) < within_s * SECOND), None)
+
     def p_near(self, time_ns: float, within_s: float) -> Pick | None:
         """The horizontals stand in for a vertical that shows nothing, which may be dead."""
         first, end = self.index(time_ns - within_s * SECOND), self.index(time_ns + within_s * SECOND)
@@ -239,7 +249,7 @@ def shakings_of(channels: Sequence[Series], triggered: Collection[ChannelId] = (
             continue
         lead = max(alive, key=lambda series: (series.id.is_vertical, series.id in triggered, series.rate))
         horizontals = [
-            series.select(~in_flats(series.samples, series.rate))
+            series.select(~_in_padding(series))
             for series in alive
             if series.id.channel[-1] in "NE12RT"
             and (series.id.location, series.id.channel[:-1], series.rate)
@@ -250,10 +260,14 @@ def shakings_of(channels: Sequence[Series], triggered: Collection[ChannelId] = (
     return found
 
 
+def _in_padding(series: Series) -> np.ndarray:
+    return np.asarray(in_flats(series.samples, series.rate) & ~at_limits(series.samples))
+
+
 def _live_runs(series: Series) -> Iterator[Series]:
     """Padding is not noise. But a channel that only flickers by a count or two may really stand still."""
     for run in series.runs():
-        flat = in_flats(run.samples, run.rate)
+        flat = _in_padding(run)
         for part in run.split_by(flat) if flat.any() and not _stands_still(run, flat) else [run]:
             if np.ptp(part.samples):
                 yield part
