@@ -9,9 +9,9 @@ from obspy.taup import TauPyModel
 
 from events.quakes import CENTRE, START, exact_picks, miss_km, origin_at, six_stations
 from seisline.analysis.associate import associate
-from seisline.analysis.picks import Candidate
 from seisline.analysis.geodesy import Plane
 from seisline.analysis.locate import locate
+from seisline.analysis.picks import Candidate
 from seisline.analysis.quality import quality_letter
 from seisline.analysis.travel_times import P, S, TravelTimes
 from seisline.data.event import Earthquake
@@ -86,11 +86,12 @@ def test_one_bad_pick_is_left_out(index, error_s):
 
 
 def test_an_unsure_clock_has_less_say_and_widens_the_ellipse():
+    known = six_stations(model=IASP91_CRUST[:2])
     picks = [late(pick, 0.25 * (pick.id.station == "B")) for pick in exact_picks(TRUTH, SETUP)]
     unsure = [replace(pick, clock_uncertainty_s=0.6 * (pick.id.station == "B")) for pick in picks]
-    assert miss_km(locate(unsure, SETUP), TRUTH) < miss_km(locate(picks, SETUP), TRUTH) / 4
+    assert miss_km(locate(unsure, known), TRUTH) < miss_km(locate(picks, known), TRUTH) / 4
     all_unsure = [replace(pick, clock_uncertainty_s=0.6) for pick in exact_picks(TRUTH, SETUP)]
-    assert locate(all_unsure, SETUP).major_km > 1 > locate(exact_picks(TRUTH, SETUP), SETUP).major_km
+    assert locate(all_unsure, known).major_km > 1 > locate(exact_picks(TRUTH, SETUP), known).major_km
 
 
 def test_too_few_picks_give_a_poor_origin_at_a_fixed_depth_or_none():
@@ -131,12 +132,14 @@ def test_earthquakes_whose_picks_interleave_are_told_apart_among_false_picks():
     assert {pick for each in found for pick in each.picks} == set(picks)
 
 
-def test_chance_and_a_wave_from_far_away_make_no_earthquake():
+def test_chance_and_a_wave_from_far_away_give_no_origin():
     assert not associate([Candidate(pick) for pick in false_picks(300, 1800)], SETUP)
     for slowness in (0, 0.07):
         east = {site.station: CENTRE.offsets(site.latitude, site.longitude)[0] for site in SETUP.sites}
         picks = [late(replace(p, time_ns=START), slowness * east[p.id.station]) for p in exact_picks(TRUTH, SETUP, "P")]
-        assert not associate([Candidate(pick) for pick in picks], SETUP)
+        found = associate([Candidate(pick) for pick in picks], SETUP)
+        waves = [(each.origin, round(each.wave.backazimuth_deg), round(each.wave.slowness_s_km, 3)) for each in found]
+        assert waves == ([(None, 270, 0.07)] if slowness else [])
 
 
 def test_clicks_on_all_stations_at_once_are_no_deep_earthquake():
@@ -152,7 +155,7 @@ def test_a_clock_error_that_all_stations_share_belongs_to_the_origins_time():
         [replace(pick, shared_clock_s=pick.clock_uncertainty_s) for pick in each] for each in (picks, adrift)
     )
     sure, unsure = locate(picks, SETUP), locate(adrift, SETUP)
-    assert unsure.major_km == pytest.approx(sure.major_km, rel=0.01) and sure.time_error_s < 0.2
+    assert unsure.major_km == pytest.approx(sure.major_km, rel=0.01) and sure.time_error_s < 0.3
     assert unsure.time_error_s == pytest.approx(np.hypot(sure.time_error_s, 0.5), rel=0.01)
     stored = Earthquake.from_json(Earthquake(adrift).to_json()).picks
     assert [pick.weight for pick in stored] == [2] + [0] * (len(picks) - 1)

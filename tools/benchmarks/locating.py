@@ -17,12 +17,12 @@ import numpy as np
 from tools.benchmarks.common import SHARED
 
 from seisline.analysis.associate import associate
-from seisline.analysis.picks import Candidate
 from seisline.analysis.earthquakes import solved
 from seisline.analysis.geodesy import Plane, distance_km
 from seisline.analysis.locate import locate
 from seisline.analysis.magnitude import magnitudes
 from seisline.analysis.paths import Paths
+from seisline.analysis.picks import Candidate
 from seisline.analysis.recurrence import recurrence
 from seisline.analysis.travel_times import PHASES, P, S
 from seisline.data.catalogue import list_events

@@ -116,7 +116,12 @@ class _Associator:
                 continue
             members = crossing.members
             tried[members] = True
-            trials = sorted((self._try(index) for index in members[:3].tolist()), reverse=True)
+            # A local source would begin at its nearest stations, which the wave may not fit.
+            times_s = self._time_s[members]
+            early = self._free_between(times_s[0] - 3 - np.ptp(times_s), np.median(times_s) + 1e-6)
+            early = early[self._path[early] % 2 == P]
+            starts = early[np.argsort(-self._likelihood[early], kind="stable")][: 2 * NEIGHBOURS]
+            trials = sorted(map(self._try, starts[np.argsort(self._path[starts])].tolist()), reverse=True)[:3]
             rivals = (self._grow(np.array(chosen)) for score, chosen in trials if score)
             if not any(rival and self._beats(*rival, crossing) for rival in rivals):
                 self._take_wave(crossing)

@@ -6,7 +6,6 @@ Both are scored on the same onsets with the same errors. Scores are natural loga
 import math
 from collections.abc import Sequence
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -119,8 +118,13 @@ def merit(residual_s: Floats, error_s: Floats | float) -> Floats:
 
 
 def head_start(origin: Origin, s_evidence: float, dullness: float) -> float:
-    """What a local origin adds to the score of its P. Far from the stations, its P may well be dull."""
-    doubt = dullness * float(np.interp(origin.nearest_km or 0, (100, 250), (1, 0.2)))
+    """What a local origin adds to the score of its P.
+
+    Its P may well be dull if it is far from the stations, or shallow and among them, as under a volcano.
+    """
+    usual_km = np.median([arrival.distance_km for arrival in origin.arrivals])
+    is_shallow = (origin.gap_deg or 0) < 200 and origin.depth_km < usual_km / 2 and not origin.depth_fixed
+    doubt = dullness * (0.2 if is_shallow else float(np.interp(origin.nearest_km or 0, (100, 250), (1, 0.2))))
     return s_evidence * (1 - 0.7 * dullness) - LOCAL_FREEDOM - DULL_ODDS * doubt
 
 
@@ -140,7 +144,7 @@ def _fitted(firsts: Readings, dullness: float) -> tuple[Floats, Floats, Wave]:
 def wave_of(picks: Sequence[Pick], setup: Setup, dullness: float = 0.0) -> Wave | None:
     """At the centre of the stations that have P. None if they are fewer than three."""
     firsts = _firsts(picks, setup)
-    return firsts and _fitted(firsts, dullness)[2]
+    return _fitted(firsts, dullness)[2] if firsts else None
 
 
 def is_distant(picks: Sequence[Pick], origin: Origin, setup: Setup) -> bool:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seisline.analysis.clipping import is_clipped
 from seisline.analysis.filters import Floats, fits
 from seisline.analysis.flats import in_flats
 from seisline.analysis.onset import AHEAD_S, BANDS_HZ, SPREAD_FACTOR, Bands, Onset
@@ -237,7 +238,7 @@ class Shaking:
 
 
 def shakings_of(channels: Sequence[Series], triggered: Collection[ChannelId] = ()) -> list[Shaking]:
-    """Of each station, one sensor: the fastest with a vertical, and of those one that has triggered."""
+    """Of each station, one sensor: with a vertical, not clipped, triggered and fast, in that order of need."""
     stations = defaultdict(list)
     for series in channels:
         if fits(BANDS_HZ[1][0], series.rate) and len(ground := _without_calibration(series)):
@@ -247,7 +248,12 @@ def shakings_of(channels: Sequence[Series], triggered: Collection[ChannelId] = (
         alive = [series for series in own if np.ptp(series.samples)]
         if not alive:
             continue
-        lead = max(alive, key=lambda series: (series.id.is_vertical, series.id in triggered, series.rate))
+        has_choice = sum(series.id.is_vertical for series in alive) > 1
+        clipped = {str(series.id)[:-1] for series in alive if has_choice and is_clipped(series)}
+        lead = max(
+            alive,
+            key=lambda each: (each.id.is_vertical, str(each.id)[:-1] not in clipped, each.id in triggered, each.rate),
+        )
         horizontals = [
             series.select(~_in_padding(series))
             for series in alive
