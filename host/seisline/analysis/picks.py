@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seisline.analysis.clipping import is_clipped
 from seisline.analysis.filters import Floats, fits
 from seisline.analysis.flats import in_flats
 from seisline.analysis.onset import AHEAD_S, BANDS_HZ, SPREAD_FACTOR, Bands, Onset
+from seisline.analysis.saturation import at_limits
 from seisline.data.event import Pick
 from seisline.data.series import UNKNOWN_ERROR_S, ChannelId, Flag, Series
 from seisline.settings.detection import TriggerSettings
@@ -23,9 +25,20 @@ LEAST_S_RISE = 1.3
 LEAST_S_DELAY_S, MOST_S_DELAY_S = 0.25, 60.0
 MOST_S_TO_P = 12.0  # in amplitude, on a vertical sensor
 FAINT = 5.0  # times the noise
+GROWTH_S = 3.0
+DULL_RATIOS = (0.35, 0.7)  # in amplitude, above 4 Hz to below: wholly dull, and not at all
 LEAST_RUN_S = 4.0
 # A pick is made to count, though least, if its time's error is unknown: few links have a longer delay than this.
 UNKNOWN_CLOCK_S = 0.9
+
+
+class Candidate(NamedTuple):
+    """An onset, as one phase that it could be."""
+
+    pick: Pick
+    likelihood: float = 1.0  # how much it looks like its phase, from 0 to 1
+    size: float = 1.0  # of what follows it, over what comes before
+    dullness: float = 0.0  # 1 if it has lost its high frequencies, as P does on a long way
 
 
 class Reading(NamedTuple):
@@ -81,23 +94,41 @@ class Shaking:
         around = slice(max(0, onset.sample - self._count(0.2)), onset.sample + self._count(0.3))
         return not self.horizontal or self.vertical.rises[around].max() > 0.75 * self.horizontal.rises[around].max()
 
-    def candidates(self) -> Iterator[tuple[Pick, float]]:
-        """Every onset as each phase that it could be, with how much it looks like one, from 0 to 1."""
+    def candidates(self) -> Iterator[Candidate]:
+        """Every onset as each phase that it could be."""
 
-        def clarity(onset: Onset) -> float:
-            return float(np.interp(onset.rise, (LEAST_RISE, 4), (0.6, 1)))
+        def clarity(rise: float) -> float:
+            return float(np.interp(rise, (LEAST_RISE, 4), (0.6, 1)))
 
-        firsts = {reading.p.time_ns for reading in self.readings}
+        sizes = {reading.p.time_ns: reading.size for reading in self.readings}
         for onset in self._onsets:
             pick = self._pick(onset, "P", self.vertical)
-            yield pick, clarity(onset) * (1 if pick.time_ns in firsts else 0.6)
+            is_first, size = pick.time_ns in sizes, max(onset.rise, sizes.get(pick.time_ns, 0))
+            # The P of a large earthquake may begin gently, and grow for many seconds.
+            is_growth = any(0 < pick.time_ns - at < GROWTH_S * SECOND and own > 2 * FAINT for at, own in sizes.items())
+            likelihood = clarity(max(onset.rise, size / 10)) * (1 if is_first else 0.3 if is_growth else 0.6)
+            yield Candidate(pick, likelihood, size, self._dullness(onset.sample))
             if not self.horizontal:
-                yield self._pick(onset, "S", self.vertical), clarity(onset) * (0.3 if pick.time_ns in firsts else 0.6)
-        if self.horizontal:
-            for onset in self.horizontal.onsets(LEAST_RISE):
-                is_steep = self.vertical.rises[min(onset.sample, len(self.run) - 1)] > onset.rise
-                yield self._pick(onset, "S", self.horizontal), clarity(onset) * (0.3 if is_steep else 0.8)
-        yield from ((reading.s, 0.8) for reading in self.readings if reading.s)
+                likelihood = clarity(onset.rise) * (0.3 if is_first else 0.6)
+                yield Candidate(self._pick(onset, "S", self.vertical), likelihood, size)
+        seconds = [Candidate(reading.s, 0.8, reading.s.snr) for reading in self.readings if reading.s]
+        yield from seconds
+        clear_ns = [at for at, size in sizes.items() if size > 4 * FAINT]
+        for onset in self.horizontal.onsets(LEAST_RISE) if self.horizontal else ():
+            assert self.horizontal
+            pick = self._pick(onset, "S", self.horizontal)
+            if all(abs(pick.time_ns - each.pick.time_ns) > 0.1 * SECOND for each in seconds):
+                upright = self.vertical.rises[min(onset.sample, len(self.run) - 1)]
+                is_p = upright > FAINT and any(abs(pick.time_ns - at) < LEAST_S_DELAY_S * SECOND for at in clear_ns)
+                yield Candidate(pick, clarity(onset.rise) * (0.3 if is_p or upright > onset.rise else 0.8), onset.rise)
+
+    def _dullness(self, sample: int) -> float:
+        """From the power that an onset adds above 4 Hz, beside what it adds below."""
+        before = self.vertical.means(max(sample - self._count(5), 0), sample)[:-1]
+        added = self.vertical.means(sample, sample + self._count(3))[:-1] - 1.5 * before
+        if len(added) < 2 or added[0] <= 0:
+            return 0.0
+        return float(np.interp(np.sqrt(max(added[1:].max(), 0) / added[0]), DULL_RATIOS, (1, 0)))
 
     @cached_property
     def readings(self) -> list[Reading]:
@@ -161,6 +192,11 @@ class Shaking:
             onset.rise >= NEW_EARTHQUAKE_RISE and before < 0.25 * so_far and delay_s > 3
         )
 
+    def first_near(self, time_ns: float, within_s: float) -> Pick | None:
+        """A clear P that the station shows by itself."""
+        clear = (each.p for each in self.readings if each.size > 2 * FAINT)
+        return next((pick for pick in clear if abs(pick.time_ns - time_ns) < within_s * SECOND), None)
+
     def p_near(self, time_ns: float, within_s: float) -> Pick | None:
         """The horizontals stand in for a vertical that shows nothing, which may be dead."""
         first, end = self.index(time_ns - within_s * SECOND), self.index(time_ns + within_s * SECOND)
@@ -202,7 +238,7 @@ class Shaking:
 
 
 def shakings_of(channels: Sequence[Series], triggered: Collection[ChannelId] = ()) -> list[Shaking]:
-    """Of each station, one sensor: the fastest with a vertical, and of those one that has triggered."""
+    """Of each station, one sensor: with a vertical, not clipped, triggered and fast, in that order of need."""
     stations = defaultdict(list)
     for series in channels:
         if fits(BANDS_HZ[1][0], series.rate) and len(ground := _without_calibration(series)):
@@ -212,9 +248,14 @@ def shakings_of(channels: Sequence[Series], triggered: Collection[ChannelId] = (
         alive = [series for series in own if np.ptp(series.samples)]
         if not alive:
             continue
-        lead = max(alive, key=lambda series: (series.id.is_vertical, series.id in triggered, series.rate))
+        has_choice = sum(series.id.is_vertical for series in alive) > 1
+        clipped = {str(series.id)[:-1] for series in alive if has_choice and is_clipped(series)}
+        lead = max(
+            alive,
+            key=lambda each: (each.id.is_vertical, str(each.id)[:-1] not in clipped, each.id in triggered, each.rate),
+        )
         horizontals = [
-            series.select(~in_flats(series.samples, series.rate))
+            series.select(~_in_padding(series))
             for series in alive
             if series.id.channel[-1] in "NE12RT"
             and (series.id.location, series.id.channel[:-1], series.rate)
@@ -225,10 +266,14 @@ def shakings_of(channels: Sequence[Series], triggered: Collection[ChannelId] = (
     return found
 
 
+def _in_padding(series: Series) -> np.ndarray:
+    return np.asarray(in_flats(series.samples, series.rate) & ~at_limits(series.samples))
+
+
 def _live_runs(series: Series) -> Iterator[Series]:
     """Padding is not noise. But a channel that only flickers by a count or two may really stand still."""
     for run in series.runs():
-        flat = in_flats(run.samples, run.rate)
+        flat = _in_padding(run)
         for part in run.split_by(flat) if flat.any() and not _stands_still(run, flat) else [run]:
             if np.ptp(part.samples):
                 yield part
