@@ -103,8 +103,7 @@ class Direction:
 
     def _mapping(self, line: Line, x: float) -> Mapping:
         routes, route = self.routes, self.routes.at(x)
-        is_queue = route.lasting and route.shift > p.STANDING_QUEUE_S
-        doubt = math.hypot(routes.doubt(self._memory), routes.error_at(x), route.shift * is_queue)
+        doubt = math.hypot(routes.doubt(self._memory), routes.error_at(x))
         y = x + line.at(x) + route.offset - route.shift
         return Mapping(x, y, 1 + line.slope, line.error_at(x), doubt, False, route.shift)
 
@@ -179,14 +178,16 @@ class Direction:
             before._settle()
             before._floor = before._fit(before.x[-1])
             last, line = before.routes.each[-1], before._floor.line
-            place = bisect_left(before.x, last.start)
-            is_sudden = place and before._lag[place - 1] < before._lag[-1]  # and so no queue that drains
+            for route in before.routes.each[len(before._settled_routes.each) :]:
+                place = bisect_left(before.x, route.start)
+                is_sudden = before._lag[place - 1] < min(before._lag[place : place + 3])  # and so no queue that drains
+                if is_sudden and route.shift < p.LONGEST_ROUTE_S:
+                    self._memory.note_route(route.shift)
             # In a short life a rise passes for the crystal's rate, which an earlier life has shown to be another.
             rise = (line.slope - before._earlier_slope) * line.heard_s
             is_hidden = line.heard_s < p.QUEUE_S and rise > p.STEP_SCATTERS * line.scatter
-            shift = last.shift + rise if is_hidden else last.shift
-            if (is_sudden or is_hidden) and shift < p.LONGEST_ROUTE_S:
-                self._memory.note_route(shift)
+            if is_hidden and last.shift + rise < p.LONGEST_ROUTE_S:
+                self._memory.note_route(last.shift + rise)
             if line.heard_s > p.SHORTEST_ROUTE_S and not is_hidden:
                 self._earlier_slope = line.slope
         before._memory = replace(self._memory)  # what it may still hear says nothing of the link as it is now

@@ -22,7 +22,7 @@ class Step(NamedTuple):
     """From one level to the next. Its size is 0 if none can be shown, and its error then says what may be hidden."""
 
     start: float
-    gap_s: float  # since the last arrival on the level before
+    gap_s: float  # how long before it its error counts: since the last arrival on the level before, at least
     size: float
     error: float
     lasted_s: float
@@ -174,6 +174,9 @@ def _steps(heights: Points, levels: list[Indices], slope_error: float, noise: _N
         higher = int(size > 0)
         least = max(noise.least_step + p.STEP_COST * noise.scatter / counts[higher] / 2, 2 * widths[higher])
         if abs(size) <= max(least, error, 2 * by_slope):
+            gap_s = (
+                float(new.x[0] - heights.x[0]) + p.QUEUE_S if size < 0 else gap_s
+            )  # after a fall, all before is in doubt
             # After hours, the crystal's own wander hides any step that could be found.
             size, error = 0.0, min(max(error, abs(size)), max(math.hypot(size, by_slope) - by_wander, 0.0))
         is_sharp = widths[0] < min(p.LEAST_STEP_S, abs(size) / p.STEP_COST, 2 * widths[1] + p.LEAST_STEP_S / 4)

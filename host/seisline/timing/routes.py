@@ -47,7 +47,7 @@ class Routes(NamedTuple):
 
     each: tuple[Route, ...]
     lowest: float  # of the shifts since the clock began
-    highest: float
+    highest: float  # of those that were known before, or that a fall has shown
     known: float  # the highest shift that the link had shown before that
 
     @classmethod
@@ -58,7 +58,10 @@ class Routes(NamedTuple):
         return next((route for route in reversed(self.each) if route.start <= x), self.each[0])
 
     def error_at(self, x: float) -> float:
-        return max(self.at(x).error, *(route.error * (0 < route.start - x < route.gap_s) for route in self.each))
+        leaned_on = [self.at(x), *(route for route in self.each if 0 < route.start - x < route.gap_s)]
+        return max(
+            route.shift if route.lasting and route.shift > p.STANDING_QUEUE_S else route.error for route in leaned_on
+        )
 
     def doubt(self, memory: LinkMemory) -> float:
         """How far all the shifts may be wrong. It is 0 once they reach from `delay_ms` to the slowest known route."""
@@ -80,7 +83,7 @@ class Routes(NamedTuple):
     ) -> "Routes":
         routes, last = self, self.each[-1]
         for step in steps:
-            lasting = step.lasted_s >= p.SHORTEST_ROUTE_S
+            lasting = step.lasted_s >= p.SHORTEST_ROUTE_S or (last.lasting and not step.size)
             shift, error = last.shift + step.size, math.hypot(last.error, step.error)
             route = Route(step.start, last.offset + step.size, shift, error, lasting, step.gap_s)
             if step.size and is_slew(step):  # the host's clock was put right, so it was wrong before
@@ -96,7 +99,9 @@ class Routes(NamedTuple):
                     route = route._replace(shift=0.0, error=0.0)
             lowest, highest = routes.lowest, routes.highest
             if lasting:
-                lowest, highest = min(lowest, route.shift), max(highest, route.shift)
+                # A rise to a route that the link has not shown before says nothing of where it began.
+                is_known = abs(route.shift - self.known) < p.LEAST_STEP_S + min(route.error, self.known / p.STEP_COST)
+                lowest, highest = min(lowest, route.shift), max(highest, self.known) if is_known else highest
             routes = Routes((*routes.each, route), lowest, highest, self.known)
             last = route if step.size else last
         return routes
