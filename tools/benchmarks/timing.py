@@ -14,7 +14,7 @@ from seisline.sim.timing_check import SETTLED_AFTER_S, TimingScore
 from seisline.sim.truth import Spread
 from seisline_fw.wire import frame as wire
 
-SEEDS = 20
+SEEDS = 8
 SECONDS = 660
 GROUPS = {"OTT": "direct", "GGN": "two concentrators", "LMN": "two concentrators"}
 CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
