@@ -18,6 +18,7 @@ from tools.benchmarks.common import SHARED
 
 from seisline.analysis.associate import associate
 from seisline.analysis.earthquakes import solved
+from seisline.analysis.fitting import fitted
 from seisline.analysis.geodesy import Plane, distance_km
 from seisline.analysis.locate import locate
 from seisline.analysis.magnitude import magnitudes
@@ -36,7 +37,7 @@ from seisline.data.station_files import read_model, read_stations
 from seisline.events.detector import Detector
 from seisline.events.from_picks import locate_files
 from seisline.settings.detection import Detection, TriggerSettings
-from seisline.settings.location import IASP91_CRUST, LocationSettings
+from seisline.settings.location import IASP91_CRUST, Corrections, LocationSettings
 from seisline.sim.placed import LEAD_S, add_wave
 from seisline.utc import SECOND, parse_time
 
@@ -121,6 +122,41 @@ def hengill(folder: Path) -> None:
     print(
         f"held out {np.sum(misses[1::2] <= 0.5)} of {len(misses[1::2])}; {len(found) - np.isfinite(misses).sum()} false"
     )
+
+
+def as_new(setup: Setup) -> Setup:
+    """With the default model and no corrections."""
+    return Setup(tuple(replace(site, corrections=Corrections()) for site in setup.sites))
+
+
+def hengill_unfitted(part: slice) -> np.ndarray:
+    """For each event, its misses over its 90 % errors, and then those errors, across and in depth."""
+    setup, picked, answers = network_of("hengill")
+    rows = []
+    for each, answer in zip(picked[part], answers[part], strict=True):
+        origin = locate(each.picks, as_new(setup))
+        deep_km = 1.645 * (origin.erz_km or 10)
+        miss = abs(origin.depth_km - answer.origin.depth_km) / deep_km
+        rows.append((ellipses_away(origin, answer.origin), miss, origin.major_km, deep_km))
+    return np.array(rows)
+
+
+def hengill_fitted(fitted_on: slice, judged_on: slice) -> np.ndarray:
+    """The 90th percentiles of the distances from VELEST's epicentres and depths."""
+    setup, picked, answers = network_of("hengill")
+    start = as_new(setup)
+    setup = fitted([solved(each, start) for each in picked[fitted_on]], start).setup
+    pairs = zip((locate(each.picks, setup) for each in picked[judged_on]), answers[judged_on], strict=True)
+    return np.percentile([(apart_km(o, a.origin), abs(o.depth_km - a.origin.depth_km)) for o, a in pairs], 90, axis=0)
+
+
+def region() -> None:
+    even, odd, early, late = slice(0, None, 2), slice(1, None, 2), slice(23), slice(23, None)
+    rows = hengill_unfitted(odd)
+    print("Hengill with no fit, held out: covered", (rows[:, :2] <= 1).mean(axis=0).round(2), end="; ")
+    print("median errors in km", np.median(rows[:, 2:], axis=0).round(2))
+    for halves in ((even, odd), (odd, even), (early, late), (late, early)):
+        print(f"Hengill, fitted on {halves[0]}: 90 % of the others within", hengill_fitted(*halves).round(2), "km")
 
 
 def corinth() -> None:
@@ -287,6 +323,7 @@ def measure(folder: Path) -> None:
     if not QUAKES.exists():
         return
     hengill(folder)
+    region()
     corinth()
     port_vila()
     calaveras()

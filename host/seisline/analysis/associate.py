@@ -6,6 +6,7 @@ Waves from far away are looked for first, and every hypocentre must explain the 
 """
 
 import heapq
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import lru_cache, reduce
 from typing import Any, NamedTuple
@@ -35,6 +36,7 @@ LEAST_COVERAGE, LEAST_COVERAGE_OF_FEW = 0.5, 0.75
 MOST_CHANCE = 0.004
 LIKELY_CHANCE, LIKELY_ONSETS = 0.05, 7  # the onsets of such an earthquake do not count against another
 SILENCE_ODDS = 5.0  # how much less likely an earthquake is for each station in its reach that has no P
+MOST_FAILURES = 30  # among the trials of one minute, the best of which come first
 AT_ONCE_S_KM = 0.02
 SLOWEST_DISTANT_S_KM = 0.14  # P along the top of the mantle, and a little more
 COMPARABLE = 0.1  # of an earthquake's onsets, in size. Smaller ones could not have passed for them.
@@ -108,10 +110,14 @@ class _Associator:
 
     def _distant(self) -> Iterator[tuple[Earthquake, float, float]]:
         """Each with its score, and the scatter that was allowed for."""
-        tried = np.zeros(len(self._free), bool)
+        tried, failures = np.zeros(len(self._free), bool), Counter[float]()
         clear = np.flatnonzero((self._path % 2 == P) & (self._likelihood > 0.6))
         for start in clear[np.argsort(-self._size[clear], kind="stable")].tolist():
-            crossing = self._crossing(start) if self._free[start] and not tried[start] else None
+            minute = self._time_s[start] // 60
+            if not self._free[start] or tried[start] or failures[minute] >= MOST_FAILURES:
+                continue
+            failures[minute] += 1
+            crossing = self._crossing(start)
             if not crossing or not self._is_credible_wave(crossing):
                 continue
             members = crossing.members
@@ -135,15 +141,18 @@ class _Associator:
         queue = sorted((-score, start) for score, start in scores if score)
         found: list[Origin] = []
         doubted: list[tuple[float, int]] = []
-        is_last_round = False
+        is_last_round, failures = False, Counter[float]()
         while queue or (doubted and not is_last_round):
             if not queue:
                 queue, is_last_round = sorted(doubted), True
             start = heapq.heappop(queue)[1]
-            score, chosen = self._try(start) if self._free[start] else (0, [])
+            minute = self._time_s[start] // 60
+            score, chosen = self._try(start) if self._free[start] and failures[minute] < MOST_FAILURES else (0, [])
             if score and queue and score < -queue[0][0] - 1e-6:  # others have taken some of its onsets
                 heapq.heappush(queue, (-score, start))
-            elif score and (grown := self._grow(np.array(chosen))):
+                continue
+            failures[minute] += bool(score)
+            if score and (grown := self._grow(np.array(chosen))):
                 origin, members = grown
                 chance = self._chance_of(origin, members)
                 if MOST_CHANCE <= chance < LIKELY_CHANCE and len(members) >= LIKELY_ONSETS:
@@ -154,6 +163,7 @@ class _Associator:
                     score = REWARD * self._merits(firsts, self._expected(origin)[0], self._scatter_s(firsts)).sum()
                     score += self._head_start(origin, members)
                     self._take(origin, members)
+                    failures[minute] = 0
                     if not any(is_same_earthquake(origin, other) for other in found):
                         found.append(origin)
                         picks = [self._picks[index] for index in members]

@@ -54,7 +54,7 @@ def find_earthquakes(
     If none can be located, the stations' own readings are grouped by time. Each group but the largest then needs
     `least_stations`.
     """
-    shakings = shakings_of(channels, triggered)
+    shakings = shakings_of(channels, triggered, setup)
     sites = {each: site for each in shakings if (site := setup.site(each.run.id, int(each.run.times[0])))}
     taken: dict[tuple[str, ...], list[tuple[float, float]]] = defaultdict(list)  # times, and the seconds around them
 

@@ -18,7 +18,7 @@ from seisline.analysis.geodesy import Plane
 from seisline.analysis.model_error import SITE_S, time_errors
 from seisline.analysis.paths import Paths
 from seisline.analysis.quality import azimuthal_gap, doubts, quality_letter
-from seisline.analysis.travel_times import PHASES, Rays
+from seisline.analysis.travel_times import BRANCHES, PHASES, Rays
 from seisline.data.event import UNUSED_WEIGHT, Pick, with_shared_clock
 from seisline.data.origin import CONFIDENCE_PERCENT, Arrival, Origin
 from seisline.data.sites import Setup, Site
@@ -41,18 +41,21 @@ class Readings:
 
     def __init__(self, placed: Sequence[tuple[Pick, Site]], setup: Setup) -> None:
         self.picks, self.sites = with_shared_clock([pick for pick, _ in placed]), [site for _, site in placed]
-        self.paths = Paths(self.sites, [PHASES.index(pick.phase) for pick in self.picks], setup)
+        branches = [BRANCHES.index(pick.branch) for pick in self.picks]
+        self.paths = Paths(self.sites, [PHASES.index(pick.phase) for pick in self.picks], setup, branches)
         self.zero_ns = min(pick.time_ns for pick in self.picks)
         self.time_s = np.array([(pick.time_ns - self.zero_ns) / SECOND for pick in self.picks])
         self.onset_error_s = np.array([onset_error_s(pick) for pick in self.picks])
         self.clock_error_s = np.array([pick.own_clock_s / 2 for pick in self.picks])
-        if setup.settings.model == IASP91_CRUST:
-            self.onset_error_s = np.hypot(self.onset_error_s, SITE_S * (1 + self.paths.phases))
+        self.site_s = SITE_S * (setup.settings.model == IASP91_CRUST)
         self.wanted = np.array([pick.weight_code != UNUSED_WEIGHT for pick in self.picks])
 
-    def errors(self, travel_s: Floats, scale: float = 1.0) -> Floats:
+    def errors(self, travel_s: Floats, scale: float = 1.0, site_s: float | None = None) -> Floats:
         """Standard errors. The clock's is known, and the residuals may show that the rest needs a `scale`."""
-        return np.asarray(np.hypot(self.clock_error_s, scale * np.hypot(self.onset_error_s, MODEL_ERROR * travel_s)))
+        ground_s = np.hypot(
+            (self.site_s if site_s is None else site_s) * (1 + self.paths.phases), MODEL_ERROR * travel_s
+        )
+        return np.asarray(np.hypot(self.clock_error_s, scale * np.hypot(self.onset_error_s, ground_s)))
 
     def can_locate(self, used: Floats) -> bool:
         places = {(site.latitude, site.longitude) for site, weight in zip(self.sites, used, strict=True) if weight}
@@ -104,9 +107,9 @@ def _search(readings: Readings, setup: Setup) -> _Profile:
     order = np.flatnonzero(readings.wanted)[np.argsort(readings.time_s[readings.wanted])][:_MOST_IN_SEARCH]
     plane = Plane(*paths.places[:, order[min(1, len(order) - 1)]])  # the very first pick may be a false one
     sites = plane.offsets(*paths.places[:, order])
-    phases, elevation_km = paths.phases[order], paths.elevation_km[order]
+    phases, elevation_km = (paths.phases + 2 * paths.branches)[order], paths.elevation_km[order]
     observed = (readings.time_s - paths.delay_s)[order]
-    variance = (readings.onset_error_s**2 + readings.clock_error_s**2)[order]
+    variance = readings.errors(np.zeros(len(paths.phases)))[order] ** 2
     depths_km = paths.times.depths_km[paths.times.depths_km <= setup.settings.deepest_km]
 
     # Coarse levels each give a start, which serves the depths around them.
@@ -211,7 +214,7 @@ class _Fit:
             offsets = sites - (east, north)
             rays = readings.paths.rays(offsets, depth_km)
             residuals = (time_s + rays.time_s - readings.time_s)[used] * weights
-            return residuals, _design(offsets, rays)[used, :count] * weights[:, np.newaxis]
+            return residuals, design_of(offsets, rays)[used, :count] * weights[:, np.newaxis]
 
         low = np.array([-FARTHEST_KM, -FARTHEST_KM, -np.inf, self.highest_km])[:count]
         high = np.array([FARTHEST_KM, FARTHEST_KM, np.inf, self._settings.deepest_km])[:count]
@@ -242,7 +245,7 @@ class _Fit:
         """The picks' weights. Then of east, north, time and depth, by the picks' errors and by the model's."""
         readings, used, is_fixed = self._readings, self._share > 0, self._unknowns == 3
         weights = self._share / readings.errors(self._rays.time_s, self.scale) ** 2
-        design = _design(self._offsets, self._rays)
+        design = design_of(self._offsets, self._rays)
         # A depth that is fixed is still not known, and its error moves the epicentre.
         vague = np.array([FARTHEST_KM, FARTHEST_KM, 1000, 10 if is_fixed else max(30, self.depth_km)])
         inverse = np.linalg.inv(design.T * weights @ design + np.diag(vague**-2.0))
@@ -298,7 +301,7 @@ class _Fit:
         )
 
 
-def _design(offsets: Floats, rays: Rays) -> Floats:
+def design_of(offsets: Floats, rays: Rays) -> Floats:
     """The derivatives of the arrival times by the origin's east, north, time and depth."""
     towards = offsets * (rays.by_distance / (np.hypot(*offsets.T) + 1e-9))[:, np.newaxis]
     return np.column_stack((-towards, np.ones(len(offsets)), rays.by_depth))

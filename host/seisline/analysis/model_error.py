@@ -32,7 +32,7 @@ def time_errors(paths: Paths, offsets: Floats, depth_km: float) -> Floats:
     """A column for each independent way in which the model may be wrong, with the change in each path's time."""
     distance_km, is_s = np.hypot(*offsets.T), paths.phases == S
     usual_s, *others_s = (
-        travel_times(model).rays(paths.phases, distance_km, depth_km, paths.elevation_km).time_s
+        travel_times(model).rays(paths.phases, distance_km, depth_km, paths.elevation_km, paths.branches).time_s
         for model in (IASP91_CRUST, *_OTHER_MODELS)
     )
     sideways_s = SIDEWAYS * usual_s * offsets.T / (np.hypot(distance_km, depth_km) + 1e-9)

@@ -14,6 +14,7 @@ from seisline.analysis.onset import AHEAD_S, BANDS_HZ, SPREAD_FACTOR, Bands, Ons
 from seisline.analysis.saturation import at_limits
 from seisline.data.event import Pick
 from seisline.data.series import UNKNOWN_ERROR_S, ChannelId, Flag, Series
+from seisline.data.sites import Setup
 from seisline.settings.detection import TriggerSettings
 from seisline.utc import SECOND
 
@@ -52,8 +53,8 @@ class Reading(NamedTuple):
 class Shaking:
     """A stretch of one sensor's records, in which its leading channel has no gap."""
 
-    def __init__(self, run: Series, horizontals: Sequence[Series]) -> None:
-        self.run, self.horizontals = run, horizontals
+    def __init__(self, run: Series, horizontals: Sequence[Series], upwards: int) -> None:
+        self.run, self.horizontals, self._upwards = run, horizontals, upwards
         self.vertical = Bands(run, [run])
         self.horizontal = Bands(run, horizontals) if horizontals else None
         self._count = self.vertical.count
@@ -72,7 +73,7 @@ class Shaking:
         if bands is self.horizontal:
             swings = [each.between(time_ns, time_ns + SECOND).samples for each in self.horizontals]
             channel = self.horizontals[int(np.argmax([swing.std() if len(swing) else 0 for swing in swings]))]
-        polarity = onset.polarity if channel.id.is_vertical and phase == "P" else 0
+        polarity = onset.polarity * self._upwards if channel is run and phase == "P" else 0
         before = bands.means(sample - self._count(5 if phase == "P" else 1), sample)
         snr = float(np.sqrt((bands.means(sample, sample + self._count(1)) / before).max()))
         stated_s = float(run.uncertainty_s[sample])
@@ -237,7 +238,9 @@ class Shaking:
         return self._pick(Onset(sample, spread_s * (1 if self.horizontal else 2), rise), "S", bands)
 
 
-def shakings_of(channels: Sequence[Series], triggered: Collection[ChannelId] = ()) -> list[Shaking]:
+def shakings_of(
+    channels: Sequence[Series], triggered: Collection[ChannelId] = (), setup: Setup | None = None
+) -> list[Shaking]:
     """Of each station, one sensor: with a vertical, not clipped, triggered and fast, in that order of need."""
     stations = defaultdict(list)
     for series in channels:
@@ -248,21 +251,26 @@ def shakings_of(channels: Sequence[Series], triggered: Collection[ChannelId] = (
         alive = [series for series in own if np.ptp(series.samples)]
         if not alive:
             continue
-        has_choice = sum(series.id.is_vertical for series in alive) > 1
+        upwards = {each.id: (setup or Setup()).upwards(each.id, int(each.times[0])) for each in alive}
+        has_choice = sum(map(abs, upwards.values())) > 1
         clipped = {str(series.id)[:-1] for series in alive if has_choice and is_clipped(series)}
         lead = max(
             alive,
-            key=lambda each: (each.id.is_vertical, str(each.id)[:-1] not in clipped, each.id in triggered, each.rate),
+            key=lambda each: (abs(upwards[each.id]), str(each.id)[:-1] not in clipped, each.id in triggered, each.rate),
         )
         horizontals = [
             series.select(~_in_padding(series))
             for series in alive
-            if series.id.channel[-1] in "NE12RT"
+            if not upwards[series.id]
             and (series.id.location, series.id.channel[:-1], series.rate)
             == (lead.id.location, lead.id.channel[:-1], lead.rate)
-            and lead.id.is_vertical
+            and upwards[lead.id]
         ]
-        found += [Shaking(run, horizontals) for run in _live_runs(lead) if len(run) >= LEAST_RUN_S * run.rate]
+        found += [
+            Shaking(run, horizontals, upwards[lead.id])
+            for run in _live_runs(lead)
+            if len(run) >= LEAST_RUN_S * run.rate
+        ]
     return found
 
 

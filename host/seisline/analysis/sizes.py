@@ -96,7 +96,7 @@ def _amplitude(shaking: Shaking, channels: Sequence[Series], p_ns: int, end_ns: 
     bounds: list[Amplitude] = []
     for name in sorted(sensors, key=lambda name: name != str(shaking.run.id)[:-1]):
         own = [each for each in sensors[name] if len(each) and np.ptp(each.samples)]
-        horizontals = [each for each in own if not each.id.is_vertical]
+        horizontals = [each for each in own if not setup.upwards(each.id, p_ns)]
         clipped = clipped_channels([each.between(p_ns, end_ns) for each in own])
         if amplitude := wood_anderson_nm(horizontals or own, p_ns, end_ns, setup.responses, clipped):
             if not amplitude.is_clipped and amplitude.nm > max(bounds, default=(0,))[0] / 3:

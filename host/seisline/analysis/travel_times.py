@@ -1,6 +1,6 @@
 """First arrivals in flat layers: the direct ray, or a head wave along the top of a faster layer."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,8 @@ from seisline.settings.location import Model
 Indices = NDArray[np.intp]
 P, S = 0, 1
 PHASES = ("P", "S")
+BRANCHES = ("", "g", "n")  # the first to arrive, the first that stays in the crust, and the one along the mantle's top
+MANTLE_KM_S = 7.6
 _DEPTHS_KM = np.array([
     0.05, 0.5, 1, 1.5, 2, 2.6, 3.3, 4.1, 5, 6, 7, 8.5, 10, 12, 14.5, 17, 21, 25, 29, 34, 40, 47, 56, 68, 85, 105, 130,
     160, 200, 250, 310, 380, 470, 580, 700,
@@ -40,17 +42,29 @@ class TravelTimes:
         self._vertical = np.sqrt(np.where(possible, crossed**2 - carrying**2, 0))
         # A head wave begins at its critical distance, and never if the way to it leads through a faster layer.
         self._reach = np.where(possible, carrying / np.where(possible, self._vertical, 1), 1e12 * above)
+        self._in_mantle = np.maximum.accumulate(speeds[P] >= MANTLE_KM_S)
+        self._table = np.zeros((0, len(_DEPTHS_KM), len(_DISTANCES_KM)))
         self.depths_km = _DEPTHS_KM
         self._surface_slowness = self._slowness[:, max(0, int(np.searchsorted(self._tops, 0)) - 1)]
 
-    @cached_property
-    def _table(self) -> Floats:
-        grid = np.meshgrid([P, S], _DEPTHS_KM, _DISTANCES_KM, indexing="ij")
-        phases, depths, distances = (each.ravel() for each in grid)
-        return self.rays(phases, distances, depths, np.zeros(len(phases))).time_s.reshape(grid[0].shape)
+    def _tabled(self, kinds: int) -> Floats:
+        """By phase + 2 x branch, depth and distance. Each is made when it is first needed."""
+        if len(self._table) < kinds:
+            grid = np.meshgrid(np.arange(kinds + kinds % 2), _DEPTHS_KM, _DISTANCES_KM, indexing="ij")
+            kind, depths, distances = (each.ravel() for each in grid)
+            rays = self.rays(kind % 2, distances, depths, np.zeros(len(kind)), kind // 2)
+            self._table = rays.time_s.reshape(grid[0].shape)
+        return self._table
 
-    def rays(self, phases: Indices, distance_km: Floats, depth_km: Floats | float, elevation_km: Floats) -> Rays:
-        """One ray for each item."""
+    def rays(
+        self,
+        phases: Indices,
+        distance_km: Floats,
+        depth_km: Floats | float,
+        elevation_km: Floats,
+        branches: Indices | None = None,
+    ) -> Rays:
+        """One ray for each item. Where a branch does not exist, the first arrival stands for it."""
         source, receiver = np.broadcast_to(depth_km, distance_km.shape), -elevation_km
         below_source, below_receiver = (
             np.maximum(self._bottoms - np.maximum(self._tops, end[:, np.newaxis]), 0) for end in (source, receiver)
@@ -67,9 +81,13 @@ class TravelTimes:
         exists = (self._tops >= np.maximum(source, receiver)[:, np.newaxis]) & (
             distance_km[:, np.newaxis] >= (down @ self._reach)[phases, rows]
         )
+        is_refracted = np.zeros(len(rows), bool)
+        if branches is not None and branches.any():
+            is_refracted = (branches == 2) & (exists & self._in_mantle).any(axis=1)
+            exists &= ~np.where(self._in_mantle, (branches == 1)[:, np.newaxis], is_refracted[:, np.newaxis])
         heads[~exists] = np.inf
         carrier = heads.argmin(axis=1)
-        is_head = heads[rows, carrier] < time_s
+        is_head = (heads[rows, carrier] < time_s) | is_refracted
         along = np.where(is_head, slowness[rows, carrier], along)
         vertical = np.sqrt(np.maximum(slowness[rows, layer] ** 2 - along**2, 0))
         upwards = ~is_head & (source > receiver)
@@ -84,11 +102,15 @@ class TravelTimes:
     def roughly(
         self, phases: Indices, distance_km: Floats, level: Indices, elevation_km: Floats
     ) -> tuple[Floats, Floats]:
-        """Times and their derivatives by distance from a table, for searches. `level` is an index of `depths_km`."""
+        """Times and their derivatives by distance from a table, for searches. `level` is an index of `depths_km`.
+
+        Twice its branch may be added to a phase.
+        """
+        table = self._tabled(int(phases.max()) + 1)
         at = np.minimum((np.log1p(distance_km) / _LOG_STEP).astype(np.intp), len(_DISTANCES_KM) - 2)
-        near = self._table[phases, level, at]
-        slope = (self._table[phases, level, at + 1] - near) / np.diff(_DISTANCES_KM)[at]
-        climb = elevation_km * np.sqrt(np.maximum(self._surface_slowness[phases] ** 2 - slope**2, 0))
+        near = table[phases, level, at]
+        slope = (table[phases, level, at + 1] - near) / np.diff(_DISTANCES_KM)[at]
+        climb = elevation_km * np.sqrt(np.maximum(self._surface_slowness[phases % 2] ** 2 - slope**2, 0))
         return near + slope * (distance_km - _DISTANCES_KM[at]) + climb, slope
 
 

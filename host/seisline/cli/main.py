@@ -44,6 +44,7 @@ _GROUPS = {
     "Study earthquakes": {
         "detect": "Find, pick and locate earthquakes in waveform files.",
         "locate": "Locate and size earthquakes from picks.",
+        "fit": "Fit a velocity model and station corrections to picks.",
         "bulletin": "List, map and count the earthquakes of a period.",
         "xcorr": "Measure the delay between two records.",
         "beam": "Find a wave's direction across the network, or write beams.",

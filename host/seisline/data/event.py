@@ -33,6 +33,11 @@ def phase_of(name: str) -> str | None:
     return match[1] if match else None
 
 
+def branch_of(name: str) -> str:
+    """The `g` of Pg and Sg, or the `n` of Pn and Sn."""
+    return name.strip()[-1].lower() if phase_of(name) and name.strip()[-1] in "gGnN" else ""
+
+
 _Size = Annotated[float, Field(ge=0, lt=1e15), BeforeValidator(lambda value: value or 0)]
 _True = Annotated[bool, BeforeValidator(lambda value: value is True)]
 _SIGNS = {word: sign for sign, word in POLARITIES.items()}
@@ -59,6 +64,7 @@ class Pick(Stored):
     manual: _True = False
     clipped: _True = False  # so its amplitude is a lower bound
     shared_clock_s: Annotated[_Size, places(6)] = 0.0  # the part of its clock's uncertainty that all picks have
+    branch: Annotated[str, BeforeValidator(lambda branch: branch if branch in ("g", "n") else "")] = ""
 
     @property
     def uncertainty_s(self) -> float:

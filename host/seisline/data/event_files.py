@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from seisline.data.event import EVENT_TYPES, UNUSED_WEIGHT, Earthquake, Pick, phase_of
+from seisline.data.event import EVENT_TYPES, UNUSED_WEIGHT, Earthquake, Pick, branch_of, phase_of
 from seisline.data.hypo71 import has_cards, read_cards
 from seisline.data.origin import Magnitude, Origin
 from seisline.data.quakeml import read_quakeml
@@ -17,6 +17,7 @@ _SHARED_COLUMNS = {"event": "event_id evid event_name", "date": ""}
 _PICK_COLUMNS = _SHARED_COLUMNS | {
     "station": STATION_NAMES,
     "network": "net network_code",
+    "location": "loc location_code",
     "channel": "chan cha channel_code",
     "phase": "phase_hint phase_type",
     "time": "time_utc pick_time phase_time arrival_time datetime timestamp",
@@ -46,24 +47,26 @@ _NEEDED = ("station", "phase", "time")
 class PickFile:
     earthquakes: list[Earthquake] = field(default_factory=list)
     loose: list[Pick] = field(default_factory=list)  # of no named event
+    notes: list[str] = field(default_factory=list)  # on what is not used
 
 
 def read_picks(path: Path) -> PickFile:
     content = read_bytes(path, MOST_BYTES)
     text = text_of(path, content)
+    notes: list[str] = []
     if text.lstrip().startswith("<"):
-        found = PickFile(read_quakeml(path, content))
+        found = PickFile(read_quakeml(path, content, notes))
     elif has_cards(text) and not find_header(text[:100_000].split("\n"), _PICK_COLUMNS, _NEEDED):
-        found = PickFile(read_cards(path, text))
+        found = PickFile(read_cards(path, text, notes))
     else:
         events: dict[str, list[Pick]] = {}
-        for row in read_table(path, text, _PICK_COLUMNS, _NEEDED):
+        for row in read_table(path, text, _PICK_COLUMNS, _NEEDED, notes):
             events.setdefault(row.text("event"), []).append(_pick(row))
         loose = events.pop("", [])
         found = PickFile([Earthquake(picks, label=name) for name, picks in events.items()], loose)
     if not found.loose and not any(earthquake.picks for earthquake in found.earthquakes):
         raise InputError(f"{path}: holds no picks")
-    return found
+    return replace(found, notes=notes)
 
 
 def _pick(row: Row) -> Pick:
@@ -84,6 +87,7 @@ def _pick(row: Row) -> Pick:
         phase_of(phase) or phase,
         weight_code=None if code is None else min(int(code), UNUSED_WEIGHT),
         amplitude_nm=row.optional("amplitude_nm", 0, 1e12) or None,
+        branch=branch_of(phase),
     )
 
 

@@ -8,11 +8,12 @@ from pathlib import Path
 from seisline.data.event import UNUSED_WEIGHT, Earthquake, Pick
 from seisline.data.origin import Origin
 from seisline.data.series import ChannelId
-from seisline.errors import InputError
+from seisline.errors import InputError, few
 from seisline.utc import SECOND, from_datetime, to_datetime
 
 END_CARD = " " * 17 + "10"  # no station: the event ends. 1 uses S readings, 0 leaves the depth free.
 SUMMARY_HEADING = " DATE    ORIGIN     LAT      LONG     DEPTH    MAG NO GAP DMIN  RMS  ERH  ERZ QM"
+_INTERVAL_ONLY = "9"  # as the weight of P: only the time from P to S is known
 CENTURY_TURNS = 60  # years of two digits from this one on are of the 1900s
 _HUNDREDTH = SECOND // 100
 _FIRST_MOTIONS = {1: "U", -1: "D", 0: " "}
@@ -23,7 +24,9 @@ def phase_cards(picks: Sequence[Pick]) -> str:
     """One card a station. HYPO71 drops a card whose hour differs from the first card's, so minutes count on past 59."""
     stations: dict[str, dict[str, Pick]] = {}
     for pick in sorted(picks, key=lambda pick: pick.time_ns):
-        stations.setdefault(pick.id.station, {}).setdefault(pick.phase, pick)
+        phases = stations.setdefault(pick.id.station, {})
+        if pick.phase not in phases or phases[pick.phase].weight == UNUSED_WEIGHT > pick.weight:
+            phases[pick.phase] = pick
     hour = min(map(_hundredths, picks), default=0) // 360_000 * 360_000
     names = card_names(list(stations))
     cards = []
@@ -87,9 +90,10 @@ def has_cards(text: str) -> bool:
     return any(_CARD.match(line) for line in text[:10_000].split("\n"))
 
 
-def read_cards(path: Path, text: str) -> list[Earthquake]:
+def read_cards(path: Path, text: str, notes: list[str] | None = None) -> list[Earthquake]:
     """A card with no station ends an event."""
     events: list[list[Pick]] = [[]]
+    untimed = []
     for number, line in enumerate(text.split("\n"), 1):
         if line.startswith(("#", "*")):
             continue
@@ -100,6 +104,9 @@ def read_cards(path: Path, text: str) -> list[Earthquake]:
             events[-1] += _read_card(line.upper().ljust(80))
         except ValueError as error:
             raise InputError(f"{path}, line {number}: not a HYPO71 phase card: {error}") from None
+        untimed += [str(number)] * (line[7:8] == _INTERVAL_ONLY)
+    if untimed and notes is not None:
+        notes.append(f"{path}: not used, since a P weight of 9 says that the clock is wrong: lines {few(untimed)}")
     return [Earthquake(picks) for picks in events if picks]
 
 
@@ -121,6 +128,7 @@ def _read_card(card: str) -> list[Pick]:
         if card[first - 1 : first + 4].strip() and (phase == "P" or number(32, 36, "seconds") or card[36:39].strip()):
             time_ns = day_ns + round((start_s + number(first, first + 4, f"the seconds of {phase}", 2)) * 1e6) * 1000
             weight = min(int(number(remark + 3, remark + 3, "a weight")), UNUSED_WEIGHT)
+            weight = UNUSED_WEIGHT if card[7] == _INTERVAL_ONLY else weight
             polarity = (card[6] in "UC+") - (card[6] in "D-") if phase == "P" else 0
             duration_s = max(number(71, 75, "the duration"), 0) or None if phase == "P" else None
             picks.append(Pick(channel, time_ns, 0, 0, polarity, 0, duration_s, phase, weight_code=weight))

@@ -1,6 +1,7 @@
 """Earthquakes to and from QuakeML 1.2, through ObsPy."""
 
 import io
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,10 +10,10 @@ from statistics import NormalDist
 from typing import Any
 
 from seisline import __version__
-from seisline.data.event import POLARITIES, UNUSED_WEIGHT, Earthquake, Pick, phase_of
+from seisline.data.event import POLARITIES, UNUSED_WEIGHT, Earthquake, Pick, branch_of, phase_of
 from seisline.data.origin import CONFIDENCE_PERCENT, KM_A_DEGREE, Magnitude, Origin, Wave
 from seisline.data.series import ChannelId
-from seisline.errors import InputError
+from seisline.errors import InputError, few
 from seisline.typed_files import parse_xml
 
 QUAKEML_TYPES = {"earthquake": "earthquake", "blast": "explosion", "noise": "not existing", "distant": "earthquake"}
@@ -62,7 +63,7 @@ def _event(model: Any, name: str, earthquake: Earthquake, note: str) -> Any:
         picks[str(pick.id), pick.phase, round(pick.time_ns, -3)] = pick_id
         mode = "manual" if pick.manual else "automatic" if pick.snr else None
         shared = {"waveform_id": model.WaveformStreamID(*map(_printable, pick.id)), "evaluation_mode": mode}
-        written = model.Pick(resource_id=pick_id, time=time, phase_hint=_printable(pick.phase), **shared)
+        written = model.Pick(resource_id=pick_id, time=time, phase_hint=_printable(pick.phase + pick.branch), **shared)
         written.polarity = POLARITIES[pick.polarity]
         if wave and pick.phase == "P":
             written.backazimuth = round(wave.backazimuth_deg, 1)
@@ -172,34 +173,57 @@ def _origin(model: Any, root: str, origin: Origin, picks: dict[tuple[str, str, i
     return written
 
 
-def read_quakeml(path: Path, content: bytes) -> list[Earthquake]:
-    """Picks of other phases than P and S keep their names. Rejected ones are given no weight."""
+def read_quakeml(path: Path, content: bytes, notes: list[str] | None = None) -> list[Earthquake]:
+    """Picks of other phases than P and S keep their names. Those outside the preferred origin get no weight."""
     from obspy import read_events
 
     catalogue = parse_xml(path, content, lambda file: read_events(file, format="QUAKEML"), "QuakeML")
-    return [_read_event(path, event) for event in catalogue]
+    earthquakes = [_read_event(path, event) for event in catalogue]
+    unused = [f"{p.id.station} {p.phase}" for each in earthquakes for p in each.picks if p.weight_code == UNUSED_WEIGHT]
+    if unused and notes is not None:
+        notes.append(
+            f"{path}: not used, since they are rejected or have no weight in the preferred origin: {few(unused)}"
+        )
+    return earthquakes
+
+
+def _weights(origin: Any) -> dict[str, float] | None:
+    """By pick, as shares of the greatest. Our own are a result of the fit, and no judgement on the picks."""
+    if not origin.arrivals or str(origin.resource_id).startswith(_NAMESPACE):
+        return None
+    weights = {str(each.pick_id): 1.0 if each.time_weight is None else each.time_weight for each in origin.arrivals}
+    most = max(weights.values())
+    return {name: weight / most if most > 0 else 1.0 for name, weight in weights.items()}
 
 
 def _preferred(items: list[Any], wanted: Any) -> list[Any]:
-    return sorted(items, key=lambda item: str(item.resource_id) != str(wanted))
+    standing = [item for item in items if item.evaluation_status != "rejected" or str(item.resource_id) == str(wanted)]
+    return sorted(standing, key=lambda item: str(item.resource_id) != str(wanted))
 
 
 def _read_event(path: Path, event: Any) -> Earthquake:
     origins = _preferred(event.origins, event.preferred_origin_id)
     phases = {str(arrival.pick_id): arrival.phase for origin in origins[::-1] for arrival in origin.arrivals}
-    picks = {}
+    picks, shares = {}, _weights(origins[0]) if origins else None
     for pick in event.picks:
         name, stream = str(pick.resource_id), pick.waveform_id
         if pick.time is None or not (stream and stream.station_code):
             raise InputError(f"{path}: the pick {name[:100]} has no station or no time that can be read")
         codes = stream.network_code, stream.station_code, stream.location_code, stream.channel_code
-        errors, phase = pick.time_errors, str(pick.phase_hint or phases.get(name) or "?")
+        errors, phase = (
+            pick.time_errors,
+            str((shares and phases.get(name)) or pick.phase_hint or phases.get(name) or "?"),
+        )
         stated_s = errors.uncertainty or ((errors.lower_uncertainty or 0) + (errors.upper_uncertainty or 0)) / 2
         # Ours are at 95 %. With no confidence level, QuakeML's are taken to be standard errors.
         level = min(max(errors.confidence_level or 68.3, 10), 99.9)
         at_95_s = abs(stated_s) * NormalDist().inv_cdf(0.975) / NormalDist().inv_cdf(0.5 + level / 200)
         weight = str(getattr(pick, "extra", {}).get("weight", {}).get("value"))
         code = UNUSED_WEIGHT if pick.evaluation_status == "rejected" else int(weight) if weight in [*"01234"] else None
+        if shares is not None and (share := shares.get(name, 0)) <= 0:
+            code = UNUSED_WEIGHT
+        elif shares and code is None and not stated_s and share < 0.7:
+            code = min(round(-math.log2(share)), UNUSED_WEIGHT - 1)
         picks[name] = Pick(
             ChannelId(*((each or "").strip().upper().replace(".", "") for each in codes)),
             pick.time.ns,
@@ -211,6 +235,7 @@ def _read_event(path: Path, event: Any) -> Earthquake:
             phase_of(phase) or phase,
             weight_code=code,
             manual=pick.evaluation_mode == "manual",
+            branch=branch_of(phase),
         )
     for amplitude in event.amplitudes:
         _attach(amplitude, picks)
@@ -237,10 +262,17 @@ def _is_bound(element: Any) -> bool:
 def _attach(amplitude: Any, picks: dict[str, Pick]) -> None:
     """To the station's first P or S. Only IAML says what gain its Wood-Anderson seismograph has."""
     own, value = picks.get(str(amplitude.pick_id)), amplitude.generic_amplitude or 0
-    station = own.id.station if own else str(amplitude.waveform_id and amplitude.waveform_id.station_code).upper()
-    names = [name for name, pick in picks.items() if pick.id.station == station and phase_of(pick.phase)]
-    if names and value > 0:
-        name = min(names, key=lambda name: picks[name].time_ns)
+    stream = amplitude.waveform_id
+    codes = (
+        own.id[:2]
+        if own
+        else tuple((each or "").upper() for each in (stream.network_code, stream.station_code))
+        if stream
+        else ()
+    )
+    names = [name for name, pick in picks.items() if pick.id[:2] == codes and phase_of(pick.phase)]
+    if names and value > 0 and amplitude.evaluation_status != "rejected":
+        name = min(names, key=lambda name: (not own or picks[name].id[2] != own.id[2], picks[name].time_ns))
         if amplitude.type == "END" or amplitude.category == "duration":
             picks[name] = replace(picks[name], duration_s=float(value))
         elif amplitude.type == "IAML" and amplitude.unit == "m":

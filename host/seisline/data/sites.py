@@ -31,6 +31,16 @@ class Site:
     corrections: Corrections = NO_CORRECTIONS
     start_ns: int = EARLIEST_NS
     end_ns: int = LATEST_NS
+    sensor: str = ""  # as `sensor_of` names it, if that has a place of its own
+
+
+def sensor_of(channel: ChannelId) -> str:
+    """Such as `10.HH`."""
+    return f"{channel.location}.{channel.channel[:2]}"
+
+
+def no_dips(channel: ChannelId, time_ns: int) -> float | None:
+    return None
 
 
 def no_responses(channel: ChannelId, time_ns: int, frequencies_hz: NDArray[np.float64]) -> None:
@@ -44,6 +54,9 @@ class Setup:
     sites: tuple[Site, ...] = ()
     settings: LocationSettings = field(default_factory=LocationSettings)
     responses: Responses = field(default=no_responses, compare=False)
+    dips: Callable[[ChannelId, int], float | None] = field(default=no_dips, compare=False)  # down from the horizontal
+    networks: frozenset[str] = frozenset()  # those of the picks or records, where they are known
+    notes: tuple[str, ...] = field(default=(), compare=False)  # on what its files hold that is not used
 
     def __post_init__(self) -> None:
         self._by_station: dict[str, list[Site]] = defaultdict(list)
@@ -51,13 +64,34 @@ class Setup:
             self._by_station[site.station].append(site)
 
     def site(self, channel: ChannelId, time_ns: int) -> Site | None:
-        """Network codes count only where they tell two stations apart. A time outside every epoch takes the nearest."""
+        """A time outside every epoch takes the nearest. A network that the data do not have may go by another code."""
         named = self._by_station.get(channel.station, [])
-        if len({site.network for site in named}) > 1:
+        if len({site.network for site in named}) > 1 or (
+            named and channel.network and named[0].network in self.networks
+        ):
             named = [site for site in named if site.network == channel.network] or [
                 site for site in named if not site.network
             ]
+        if any(site.sensor for site in named):
+            sensor = sensor_of(channel)
+            own = [site for site in named if sensor != "." and site.sensor.startswith(sensor)]
+            own = own or [site for site in named if site.sensor == f"{channel.location}."]
+            named = own or [site for site in named if not site.sensor]
         return min(named, key=lambda site: max(site.start_ns - time_ns, time_ns - site.end_ns + 1, 0), default=None)
+
+    def among(self, channels: Iterable[ChannelId]) -> "Setup":
+        """For picks or records of these channels."""
+        return replace(self, networks=frozenset(channel.network for channel in channels if channel.network))
+
+    def names(self, channels: Iterable[ChannelId]) -> list[str]:
+        """Of their stations, for a message. They have their networks if there are several."""
+        is_plain = len(self.networks) < 2
+        return sorted({each.station if is_plain else ".".join(each[:2]).lstrip(".") for each in channels})
+
+    def upwards(self, channel: ChannelId, time_ns: int) -> int:
+        """1 if its counts rise as the ground does, -1 if they fall, and 0 if it is not vertical."""
+        dip = self.dips(channel, time_ns)
+        return int(channel.is_vertical) if dip is None else (dip < -60) - (dip > 60)
 
     def with_stations(self, other: "Setup") -> "Setup":
         """Those of `other` take the place of any with the same code."""
@@ -66,24 +100,37 @@ class Setup:
             found = other.responses(channel, time_ns, hz)
             return self.responses(channel, time_ns, hz) if found is None else found
 
-        kept = tuple(site for site in self.sites if site.station not in other._by_station)
-        return Setup(kept + other.sites, self.settings, responses)
+        def dips(channel: ChannelId, time_ns: int) -> float | None:
+            found = other.dips(channel, time_ns)
+            return self.dips(channel, time_ns) if found is None else found
+
+        def is_replaced(site: Site) -> bool:
+            theirs = {each.network for each in other._by_station.get(site.station, ())}
+            return bool(theirs) and (site.network in theirs or "" in theirs or site.network not in self.networks)
+
+        sites = tuple(site for site in self.sites if not is_replaced(site)) + other.sites
+        return replace(self, sites=sites, responses=responses, dips=dips, notes=self.notes + other.notes)
 
     def to_json(self, channels: Iterable[ChannelId], time_ns: int) -> dict[str, Any]:
         """What is needed to locate an event on these channels again."""
         sites = dict.fromkeys(site for channel in channels if (site := self.site(channel, time_ns)))
         rows = [{key: getattr(site, key) for key in _PLACE} | site.corrections._asdict() for site in sites]
-        return {"version": SETUP_VERSION, "stations": rows, "settings": asdict(self.settings)}
+        more = {"networks": sorted(self.networks)} if len(self.networks) > 1 else {}
+        return {"version": SETUP_VERSION, "stations": rows, "settings": asdict(self.settings), **more}
 
     @classmethod
     def from_json(cls, document: dict[str, Any]) -> "Setup":
         sites = tuple(
-            Site(**{key: row[key] for key in _PLACE}, corrections=Corrections(*map(row.get, Corrections._fields)))
+            Site(
+                **{key: row[key] for key in _PLACE if key in row},
+                corrections=Corrections(*map(row.get, Corrections._fields)),
+            )
             for row in document["stations"]
         )
         stored = document["settings"]
         typed: dict[str, Any] = {"model": tuple(Layer(*row) for row in stored["model"])}
-        return cls(sites, LocationSettings(**stored | typed | {key: Formula(*stored[key]) for key in ("md", "ml")}))
+        settings = LocationSettings(**stored | typed | {key: Formula(*stored[key]) for key in ("md", "ml")})
+        return cls(sites, settings, networks=frozenset(document.get("networks", ())))
 
     @classmethod
     def of_network(cls, network: Network) -> "Setup":
@@ -96,6 +143,7 @@ class Setup:
 
         sites = tuple(site for station in network.every_station.values() for site in _sites_of(network.code, station))
         own, theirs = cls(sites, network.location, responses), [n for each in network.neighbours for n in each.networks]
+        own = replace(own, networks=frozenset((network.code, *(each.code for each in theirs)))) if theirs else own
         return own.with_stations(setup_of_inventory(theirs)) if theirs else own
 
 
@@ -121,12 +169,40 @@ def setup_of_inventory(inventory: Iterable[Any]) -> Setup:
                 epochs.setdefault(ChannelId(*codes, channel.location_code, channel.code), []).append(channel)
             if not station.latitude and not station.longitude:  # the schema has no other way to say "unknown"
                 continue
-            seismometers = [channel for channel in station if channel.code[1:2] in "HLP"] or station
-            buried_m = min((float(channel.depth or 0) for channel in seismometers), default=0.0)
-            site = Site(*codes, float(station.latitude), float(station.longitude), station.elevation - buried_m)
-            start_ns, end_ns = _span(station)
-            sites.append(replace(site, start_ns=start_ns, end_ns=end_ns))
-    return Setup(tuple(sites), responses=_responses(epochs))
+            sites += _sites_in(codes, station)
+
+    def dips(channel: ChannelId, time_ns: int) -> float | None:
+        own = [each for each in epochs.get(channel, ()) if _span(each)[0] <= time_ns < _span(each)[1]]
+        # Some files have zeros where they should have nothing.
+        is_known = own and own[0].dip is not None and (own[0].dip or not channel.channel.endswith("Z"))
+        return float(own[0].dip) if is_known else None
+
+    return Setup(tuple(sites), responses=_responses(epochs), dips=dips)
+
+
+def _sites_in(codes: tuple[str, str], station: Any) -> list[Site]:
+    """The station's own is that of its shallowest seismometer. If its sensors stand apart, each has one too."""
+
+    def place(channel: Any) -> tuple[float, float, float]:
+        at = channel if channel.latitude or channel.longitude else station
+        # By the schema a channel's elevation is the sensor's own, but many files repeat the station's.
+        is_own = channel.elevation and abs(channel.elevation - station.elevation) > 0.5
+        height_m = channel.elevation if is_own else station.elevation - (channel.depth or 0)
+        return float(at.latitude), float(at.longitude), float(height_m)
+
+    def site(where: tuple[float, float, float], epoch: Any, sensor: str = "") -> Site:
+        return Site(*codes, *where, NO_CORRECTIONS, *_span(epoch), sensor)
+
+    ground = [channel for channel in station if channel.code[1:2] in "HLPN"]
+    seismometers = [channel for channel in ground if channel.code[1:2] != "N"] or ground
+    usual = max(map(place, seismometers), key=lambda where: where[2], default=None)
+    usual = usual or (float(station.latitude), float(station.longitude), float(station.elevation))
+    sensors = [(f"{each.location_code}.{each.code[:2]}", each) for each in ground]
+    apart = {name for name, each in sensors if place(each) != usual}
+    return [
+        site(usual, station),
+        *dict.fromkeys(site(place(each), each, name) for name, each in sensors if name in apart),
+    ]
 
 
 def _span(epoch: Any) -> tuple[int, int]:
@@ -151,4 +227,4 @@ def _responses(epochs: dict[ChannelId, list[Any]]) -> Responses:
     return response
 
 
-_PLACE = ("network", "station", "latitude", "longitude", "elevation_m")
+_PLACE = ("network", "station", "latitude", "longitude", "elevation_m", "sensor")

@@ -1,14 +1,17 @@
 """`--stations` and `--model`: StationXML or CSV, and a layered model as CSV."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from seisline.data.series import ChannelId
-from seisline.data.sites import Setup, Site, setup_of_inventory
-from seisline.data.table import Row, read_table
+from seisline.data.series import EARLIEST_NS, LATEST_NS, ChannelId
+from seisline.data.sites import Setup, Site, sensor_of, setup_of_inventory
+from seisline.data.table import Row, csv_bytes, read_table
 from seisline.declared import checked, keys_of
 from seisline.errors import InputError
 from seisline.settings.location import Corrections, Layer, Model, layer_mistake
 from seisline.typed_files import parse_xml, read_bytes, read_typed_text, text_of
+from seisline.utc import format_time, parse_time
 
 MOST_BYTES = 200_000_000
 USUAL_VP_VS = 1.73
@@ -17,9 +20,14 @@ PLACE_COLUMNS = {"latitude": "lat latitude_deg lat_deg", "longitude": "lon long 
 _STATION_COLUMNS = PLACE_COLUMNS | {
     "station": STATION_NAMES,
     "network": "net network_code",
-    "elevation_m": "elevation elev elev_m altitude altitude_m height height_m",
-    "elevation_km": "elev_km",
-    "elevation_ft": "elev_ft",
+    "location": "loc location_code",
+    "channel": "chan cha channel_code",
+    "start": "start_time start_date",
+    "end": "end_time end_date",
+    "depth_m": "sensor_depth_m burial_m",
+    "elevation_m": "elevation elev elev_m altitude altitude_m alt alt_m height height_m",
+    "elevation_km": "elev_km altitude_km height_km",
+    "elevation_ft": "elev_ft altitude_ft height_ft",
     "p_delay_s": "p_delay delay delay_s",
     "s_delay_s": "s_delay",
     "md_correction": "",
@@ -38,9 +46,9 @@ def read_stations(path: Path) -> Setup:
     return setup
 
 
-def read_model(path: Path) -> Model:
+def read_model(path: Path, notes: list[str] | None = None) -> Model:
     layers: list[Layer] = []
-    for row in read_table(path, read_typed_text(path, 1_000_000), _MODEL_COLUMNS, ("top_km", "vp_km_s")):
+    for row in read_table(path, read_typed_text(path, 1_000_000), _MODEL_COLUMNS, ("top_km", "vp_km_s"), notes):
         top_km, vp = row.number("top_km", -10, 1000), row.number("vp_km_s", 0.2, 15)
         vs = row.optional("vs_km_s", 0.05, 15) or vp / (row.optional("vp_vs", 1.1, 10) or USUAL_VP_VS)
         if mistake := layer_mistake(Layer(top_km, vp, vs), layers):
@@ -59,6 +67,8 @@ def channel_in(row: Row) -> ChannelId:
     if len(codes) > 4 or not codes[1] or max(map(len, codes)) > 32:
         row.fail(f"{row.text('station')[:40]!r} is not a station's code, such as OTT or CN.OTT")
     network, station, location, channel = [*codes, "", ""][:4]
+    location = (location or row.text("location").upper()).strip("-")
+    location = location if len(location) <= 8 and location.isalnum() else ""  # the column may name a town
     return ChannelId(network, station, location, channel or row.text("channel").upper().replace(".", ""))
 
 
@@ -68,16 +78,47 @@ def longitude_in(row: Row) -> float:
 
 
 def _read_station_table(path: Path, text: str) -> Setup:
-    sites: dict[tuple[str, str], Site] = {}
-    for row in read_table(path, text, _STATION_COLUMNS, ("station", "latitude", "longitude")):
-        network, station = channel_in(row)[:2]
+    sites: dict[tuple[str, str, str, int], Site] = {}
+    notes: list[str] = []
+    for row in read_table(path, text, _STATION_COLUMNS, ("station", "latitude", "longitude"), notes):
+        channel = channel_in(row)
         heights = (unit * (row.optional(key, -12_000 / unit, 9000 / unit) or 0) for key, unit in _METRES.items())
-        elevation_m = next(filter(None, heights), 0.0)
+        elevation_m = next(filter(None, heights), 0.0) - (row.optional("depth_m", 0, 12_000) or 0)
         corrections = Corrections(*(_correction(row, key) for key in Corrections._fields))
-        site = Site(network, station, row.number("latitude", -90, 90), longitude_in(row), elevation_m, corrections)
-        if sites.setdefault((network, station), site) != site:
-            row.fail(f"{station} is given twice, with different values")
-    return Setup(tuple(sites.values()))
+        start_ns, end_ns = (_date(row, key, usual) for key, usual in (("start", EARLIEST_NS), ("end", LATEST_NS)))
+        place = row.number("latitude", -90, 90), longitude_in(row), elevation_m
+        sensor = sensor_of(channel) if channel.location or channel.channel else ""
+        site = Site(*channel[:2], *place, corrections, start_ns, end_ns, sensor)
+        if sites.setdefault((*channel[:2], sensor, start_ns), site) != site:
+            row.fail(f"{channel.station} is given twice, with different values")
+    # A station's first sensor stands for it, if no row is the station's own.
+    whole = {key[:2] for key in sites if not key[2]}
+    firsts = {key[:2]: replace(site, sensor="") for key, site in reversed(sites.items()) if key[:2] not in whole}
+    return Setup((*sites.values(), *firsts.values()), notes=tuple(notes))
+
+
+def _date(row: Row, key: str, usual_ns: int) -> int:
+    text = row.text(key)
+    return parse_time(text, f"{row.place}: {key}") if text and text[:4] < "2200" else usual_ns
+
+
+def model_csv(model: Model) -> bytes:
+    return csv_bytes(Layer._fields, model)
+
+
+def stations_csv(sites: Sequence[Site]) -> bytes:
+    """With only the columns that say something."""
+    rows = [
+        {"network": site.network, "station": site.station}
+        | dict(zip(("location", "channel"), (site.sensor or ".").split("."), strict=True))
+        | {"start": format_time(site.start_ns) if site.start_ns > EARLIEST_NS else ""}
+        | {"end": format_time(site.end_ns) if site.end_ns < LATEST_NS else ""}
+        | {"latitude": site.latitude, "longitude": site.longitude, "elevation_m": site.elevation_m}
+        | site.corrections._asdict()
+        for site in sites
+    ]
+    columns = [column for column in rows[0] if any(row[column] != "" for row in rows)]
+    return csv_bytes(columns, [[row[column] for column in columns] for row in rows])
 
 
 def _correction(row: Row, key: str) -> float:

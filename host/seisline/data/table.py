@@ -10,12 +10,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NoReturn
 
-from seisline.errors import InputError
-from seisline.utc import parse_time
+from seisline.errors import InputError, few
+from seisline.utc import SECOND, parse_time
 
 Columns = Mapping[str, str]  # each column's name, and its other names with spaces between
 _MOST_TITLE_LINES = 50
 _EMPTY = {"", "na", "n/a", "nan", "null", "none", "-", "#n/a"}
+_SHEET_ERROR = re.compile(r"#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!|SPILL!|#+$|[A-Z/0]+[!?]$)")
+# Words of a heading that say only what its column means anyway, and other spellings of units.
+_NEEDLESS = re.compile(
+    r"\b(a\W?m?\W?s\W?l|above (mean )?sea level|msl|wgs ?84|decimal|deg(rees?)?( ?[ne])?|north|east)\b|° ?[ne]?"
+)
+_UNITS = {"m": r"met(er|re)s?|masl", "km": r"kilomet(er|re)s?", "ft": "feet", "s": "sec(ond)?s?"}
 _ISO_TIME = re.compile(
     r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T _]+(\d\d?):(\d\d?):(\d\d?)([.,]\d*)? ?(Z|UTC|GMT|[+-][\d:]+)?"
 )
@@ -61,14 +67,20 @@ class Row:
             text = f"{self.cells['date']}T{text}"
         if match := _ISO_TIME.fullmatch(text):
             fraction, zone = (match[7] or "").rstrip(".,"), (match[8] or "").strip("UTCGM")
-            text = "{}-{:0>2}-{:0>2}T{:0>2}:{:0>2}:{:0>2}".format(*match.groups()) + fraction + zone
-        elif not re.match(r"\d{8}T\d{6}", text):
+            # Programs that round, and phase cards, count the seconds on past 59.
+            over_s = max(int(match[6]) - 59, 0)
+            text = "{}-{:0>2}-{:0>2}T{:0>2}:{:0>2}:{:0>2}".format(*match.groups()[:5], int(match[6]) - over_s)
+            return parse_time(text + fraction + zone, self.place) + over_s * SECOND
+        if not re.match(r"\d{8}T\d{6}", text):
             self.fail(f"{column} {text[:40]!r} is not a date and time such as 2024-03-05T12:00:07.25Z")
         return parse_time(text, self.place)
 
 
 def _plain(heading: str) -> str:
-    return re.sub("[^a-z0-9]", "", heading.lower())
+    words = _NEEDLESS.sub(" ", heading.lower().replace("_", " "))
+    for unit, spellings in _UNITS.items():
+        words = re.sub(rf"\b({spellings})\b", unit, words)
+    return re.sub("[^a-z0-9]", "", words)
 
 
 def find_header(lines: Sequence[str], columns: Columns, needed: Sequence[str]) -> tuple[int, str, list[str]] | None:
@@ -94,8 +106,14 @@ def _cells(line: str, delimiter: str) -> list[str]:
     )
 
 
-def read_table(path: Path, text: str, columns: Columns, needed: Sequence[str]) -> Iterator[Row]:
-    """Titles above the header, empty rows, comments and the header's repeats are passed over."""
+def read_table(
+    path: Path, text: str, columns: Columns, needed: Sequence[str], notes: list[str] | None = None
+) -> Iterator[Row]:
+    """Titles above the header, empty rows, comments and the header's repeats are passed over.
+
+    The columns and rows that are not used are added to `notes`.
+    """
+    notes, marked = [] if notes is None else notes, []
     lines = unicodedata.normalize("NFKC", text).replace("\ufeff", "").replace("\u200b", "").split("\n")
     header = find_header(lines, columns, needed)
     if header is None:
@@ -107,8 +125,18 @@ def read_table(path: Path, text: str, columns: Columns, needed: Sequence[str]) -
     reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True, strict=False)
     try:
         headings = [cell.strip() for cell in next(reader)]
+        if unknown := [
+            repr(heading[:40]) for heading, name in zip(headings, names, strict=False) if heading and not name
+        ]:
+            notes.append(f"{path}: not used, since no column of that name or unit is known: {few(unknown)}")
         for raw in reader:
             cells, place = [cell.strip() for cell in raw], f"{path}, line {first + reader.line_num}"
+            if cells and _SHEET_ERROR.match(cells[0]) and cells != headings and len(cells) == len(names):
+                if names[0] and (names[0] in needed or cells[0].lower() not in _EMPTY):
+                    raise InputError(f"{place}: {names[0]} is {cells[0][:20]}, which is a spreadsheet's error")
+                cells[0] = ""
+            if len(cells) == len(names) and cells[0].startswith("#") and cells != headings:
+                marked.append(str(first + reader.line_num))
             if not any(cells) or cells[0].startswith("#") or cells == headings:
                 continue
             if any(cells[len(names) :]):
@@ -116,6 +144,8 @@ def read_table(path: Path, text: str, columns: Columns, needed: Sequence[str]) -
             yield Row(place, {name: cell for name, cell in zip(names, cells, strict=False) if name})
     except csv.Error as error:
         raise InputError(f"{path}, line {first + reader.line_num}: {error}") from None
+    if marked:
+        notes.append(f"{path}: not used, since they begin with #: lines {few(marked)}")
 
 
 def csv_bytes(headings: Sequence[str], rows: Sequence[Sequence[Any]]) -> bytes:

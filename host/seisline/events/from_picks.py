@@ -1,14 +1,16 @@
 """Locating from picks that others have made, and saving each earthquake in a folder."""
 
 from bisect import bisect_left
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from seisline.analysis.associate import associate
 from seisline.analysis.earthquakes import near_or_far
+from seisline.analysis.locate import onset_error_s
 from seisline.analysis.picks import Candidate
 from seisline.analysis.travel_times import PHASES
 from seisline.data.catalogue import SETUP, EventFolder, changing, for_other_programs, list_events, shared_picks
@@ -16,47 +18,106 @@ from seisline.data.event import UNUSED_WEIGHT, Document, Earthquake, Event, Pick
 from seisline.data.event_files import PickFile
 from seisline.data.folder import OutFolder
 from seisline.data.hypo71 import card_names
+from seisline.data.series import ChannelId
 from seisline.data.sites import Setup
 from seisline.errors import InputError, few
 from seisline.files import json_bytes
-from seisline.utc import SECOND
+from seisline.utc import SECOND, format_time
 
+MOST_IN_A_MINUTE = 40  # loose picks at one station
 _NEAR_NS = 600 * SECOND
+
+
+class Given(NamedTuple):
+    earthquakes: list[Earthquake]  # in order of time
+    setup: Setup
+    picks: int
+    unassociated: int
+    unplaced: list[str]
+    warnings: list[str]
+
+
+def sorted_picks(files: Sequence[PickFile], setup: Setup) -> Given:
+    """As earthquakes, in which each reading counts once."""
+    whole = _whole_names(setup)
+    named = [replace(each, picks=list(map(whole, each.picks))) for file in files for each in file.earthquakes]
+    loose = list(dict.fromkeys(whole(pick) for file in files for pick in file.loose))
+    picks = [*loose, *(pick for earthquake in named for pick in earthquake.picks)]
+    setup = setup.among(pick.id for pick in picks)
+    unplaced = setup.names(pick.id for pick in picks if not setup.site(pick.id, pick.time_ns))
+    if picks and not any(setup.site(pick.id, pick.time_ns) for pick in picks):
+        raise InputError(f"none of the picks' stations has coordinates: {few(unplaced)}")
+    _check_density(loose)
+    associated = associate([Candidate(pick) for pick in loose if pick.weight_code != UNUSED_WEIGHT], setup)
+    repeated: list[ChannelId] = []
+    earthquakes = [_without_repeats(each, setup, repeated) for each in (*named, *associated) if each.picks]
+    others = sorted({pick.phase for pick in picks} - set(PHASES))
+    warnings = {
+        f"no coordinates, so their picks are not used: {few(unplaced)}": unplaced,
+        f"only P and S are used, not {few(others)}": others,
+        f"a phase is picked more than once, and only its best pick is used: {few(setup.names(repeated))}": repeated,
+    }
+    notes = [*setup.notes, *(note for file in files for note in file.notes), *filter(warnings.get, warnings)]
+    unassociated = len(loose) - sum(len(earthquake.picks) for earthquake in associated)
+    return Given(sorted(earthquakes, key=lambda each: each.first_ns), setup, len(picks), unassociated, unplaced, notes)
+
+
+def _check_density(loose: Sequence[Pick]) -> None:
+    counts = Counter((pick.id[:2], pick.time_ns // (60 * SECOND)) for pick in loose)
+    for ((_, station), minute), most in counts.most_common(1):
+        if most > MOST_IN_A_MINUTE:
+            raise InputError(
+                f"{station} has {most} picks in the minute from {format_time(minute * 60 * SECOND)[:16]}, and only "
+                f"{MOST_IN_A_MINUTE} can be sorted into earthquakes: name their events in a column `event`"
+            )
+
+
+def _without_repeats(earthquake: Earthquake, setup: Setup, repeated: list[ChannelId]) -> Earthquake:
+    """A copy is dropped. Another pick of the same phase at the same place is kept, with no weight."""
+    best: dict[object, Pick] = {}
+    kept: dict[Pick, Pick] = {}
+    for pick in sorted(
+        earthquake.picks,
+        key=lambda pick: (pick.weight_code == UNUSED_WEIGHT, not pick.manual, onset_error_s(pick), pick.time_ns),
+    ):
+        site = setup.site(pick.id, pick.time_ns)
+        reading = (
+            (site.latitude, site.longitude, site.elevation_m, site.station) if site else pick.id,
+            pick.phase,
+            pick.branch,
+        )
+        if reading in best and pick.phase in PHASES and pick.weight_code != UNUSED_WEIGHT:
+            repeated.append(pick.id)
+            kept.setdefault(pick, replace(pick, weight_code=UNUSED_WEIGHT))
+        else:
+            best[reading] = kept[pick] = pick
+    return replace(earthquake, picks=[kept[pick] for pick in dict.fromkeys(earthquake.picks)])
 
 
 def locate_files(
     files: Sequence[PickFile], setup: Setup, out: Path, depth_km: float | None, progress: Callable[[float, float], None]
 ) -> dict[str, Any]:
     """Saves the events, and returns the report that `locate --json` prints."""
-    whole = _whole_names(setup)
-    earthquakes = [replace(each, picks=list(map(whole, each.picks))) for file in files for each in file.earthquakes]
-    loose = list(dict.fromkeys(whole(pick) for file in files for pick in file.loose))
-    picks = [*loose, *(pick for earthquake in earthquakes for pick in earthquake.picks)]
-    unplaced = sorted({pick.id.station for pick in picks if not setup.site(pick.id, pick.time_ns)})
-    if not any(setup.site(pick.id, pick.time_ns) for pick in picks):
-        raise InputError(f"none of the picks' stations has coordinates: {few(unplaced)}")
-    associated = associate([Candidate(pick) for pick in loose if pick.weight_code != UNUSED_WEIGHT], setup)
-    earthquakes = sorted((each for each in (*earthquakes, *associated) if each.picks), key=lambda each: each.first_ns)
-
+    given = sorted_picks(files, setup)
+    earthquakes, setup = given.earthquakes, given.setup
     OutFolder(out).events.mkdir(parents=True, exist_ok=True)
     stored, saved = list_events(out), dict[str, Document]()
     for done, earthquake in enumerate(earthquakes):
         progress(done, len(earthquakes))
         document = _save(near_or_far(earthquake, setup, depth_km), setup, out, stored, saved)
         saved[document["id"]] = document
-    others = sorted({pick.phase for pick in picks} - set(PHASES))
+    unsized = [each["label"] or name for name, each in saved.items() if each["origin"] and not each["magnitudes"]]
     unlocated = [each["label"] or name for name, each in saved.items() if not (each["origin"] or each["wave"])]
     warnings = {
-        f"no coordinates, so their picks are not used: {few(unplaced)}": unplaced,
-        f"only P and S are used, not {few(others)}": others,
+        f"no magnitude, since no pick has a duration or an amplitude: {few(unsized)}": unsized,
         f"not located, since fewer than three stations have a pick that can be used: {few(unlocated)}": unlocated,
     }
     return {
         "events": list(saved.values()),
-        "picks": len(picks),
-        "unassociated": len(loose) - sum(len(earthquake.picks) for earthquake in associated),
-        "unplaced": unplaced,
-        "warnings": [message for message, names in warnings.items() if names],
+        "picks": given.picks,
+        "unassociated": given.unassociated,
+        "unplaced": given.unplaced,
+        "warnings": [*given.warnings, *filter(warnings.get, warnings)],
     }
 
 

@@ -6,7 +6,10 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from seisline.analysis.filters import fits
+from seisline.analysis.onset import BANDS_HZ
 from seisline.data.catalogue import list_events
 from seisline.data.folder import OutFolder
 from seisline.data.recording import Recording
@@ -37,10 +40,12 @@ def detect(
     strong = {each for each, rate in recording.rates.items() if each.channel[1:2] in ("N", "G", "L") and rate >= 10}
     rates = {channel: recording.rates[channel] for channel in sorted(recording.ground_motion(strong))}
     detection = settings.detection if settings else Detection()
+    setup = setup.among(rates)
+    verticals = {channel for channel in rates if setup.upwards(channel, recording.spans[channel][0])}
     if isinstance(settings, Network):
-        triggering = _network_triggers(rates, settings)
+        triggering = _network_triggers(rates, verticals, settings)
     else:
-        triggering = _detect_inp_triggers(rates, settings or DetectSettings())
+        triggering = _detect_inp_triggers(rates, verticals, settings or DetectSettings())
     triggering = {channel: _overridden(own, threshold, band_hz) for channel, own in triggering.items()}
     is_off = bool(setup.sites) and isinstance(settings, DetectSettings) and not settings.locates
     setup = replace(setup, settings=replace(setup.settings, enabled=False)) if is_off else setup
@@ -53,16 +58,28 @@ def detect(
         warnings.append(f"an event needs {detection.stations} to trigger, and only {voters} in these records can")
     if is_off:
         warnings.append("nothing is located, since HypoEnabled is FALSE")
-    unplaced = sorted({channel.station for channel in rates if not setup.site(channel, recording.spans[channel][0])})
+    unplaced = setup.names(channel for channel in rates if not setup.site(channel, recording.spans[channel][0]))
     if setup.sites and unplaced:
         warnings.append(f"no coordinates, so they take no part in locations: {few(unplaced)}")
     documents = [event.document for event in list_events(out)]
+    if slow := [str(channel) for channel, rate in rates.items() if not fits(BANDS_HZ[1][0], rate)]:
+        warnings.append(f"too few samples a second to be picked: {few(slow)}")
+    own = [each for each in documents if each.get("found_in", each["id"]) in detector.found]
+    if any(each.get("origin") for each in own):
+        unknown = [str(c) for c in rates if setup.responses(c, recording.spans[c][0], np.array([1.0])) is None]
+        if unknown:
+            warnings.append(f"no response to ground motion is known, so they give no ML: {few(unknown)}")
+        if unsized := [each["id"] for each in own if each.get("origin") and not each.get("magnitudes")]:
+            warnings.append(
+                "no magnitude, since no swing with a known response stands clear of the noise, and the coda is cut "
+                f"short or lies in another's: {few(unsized)}"
+            )
     report = {
-        "events": [each for each in documents if each.get("found_in", each["id"]) in detector.found],
+        "events": own,
         "channels": list(map(str, rates)),
         "triggering": list(map(str, triggering)),
         "passed_over": recording.passed_over,
-        "warnings": warnings,
+        "warnings": [*setup.notes, *warnings],
         "faults": list(map(asdict, detector.faults())),
     }
     return report | ({"settings": settings.report(rates)} if isinstance(settings, DetectSettings) else {})
@@ -83,15 +100,15 @@ def _play(
         listener.on_block(block)
 
 
-def _usual_triggers(rates: dict[ChannelId, float], settings: TriggerSettings) -> Triggering:
+def _usual_triggers(rates: dict[ChannelId, float], verticals: set[ChannelId], settings: TriggerSettings) -> Triggering:
     """The verticals that are fast enough, or every such channel of a station that has none."""
     able = [channel for channel, rate in rates.items() if fits(settings.low_hz, rate)]
-    with_vertical = {channel[:2] for channel in able if channel.is_vertical}
-    return {channel: settings for channel in able if channel.is_vertical or channel[:2] not in with_vertical}
+    with_vertical = {channel[:2] for channel in able if channel in verticals}
+    return {channel: settings for channel in able if channel in verticals or channel[:2] not in with_vertical}
 
 
-def _network_triggers(rates: dict[ChannelId, float], network: Network) -> Triggering:
-    usual = _usual_triggers(rates, network.detection.trigger)
+def _network_triggers(rates: dict[ChannelId, float], verticals: set[ChannelId], network: Network) -> Triggering:
+    usual = _usual_triggers(rates, verticals, network.detection.trigger)
     triggering = {}
     for channel in rates:
         settings = usual.get(channel)
@@ -105,9 +122,11 @@ def _network_triggers(rates: dict[ChannelId, float], network: Network) -> Trigge
     return triggering
 
 
-def _detect_inp_triggers(rates: dict[ChannelId, float], settings: DetectSettings) -> Triggering:
+def _detect_inp_triggers(
+    rates: dict[ChannelId, float], verticals: set[ChannelId], settings: DetectSettings
+) -> Triggering:
     trigger = settings.detection.trigger
-    usual = _usual_triggers(rates, trigger)
+    usual = _usual_triggers(rates, verticals, trigger)
     triggering = {}
     for channel, rate in rates.items():
         entry = settings.entry_for(channel)

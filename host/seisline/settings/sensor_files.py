@@ -120,6 +120,10 @@ def _figures(path: Path, stages: list[Any]) -> dict[str, Any]:
             f"{path}: its first stage turns {first.input_units} into {first.output_units}, "
             "but a sensor's turns m/s, m/s**2 or Pa into V"
         )
+    if first.stage_gain == 1 and not any(getattr(first, roots, None) for roots in ("poles", "zeros")):
+        raise InputError(
+            f"{path}: it has no sensor: its first stage is flat with a gain of 1, as in a datalogger's file"
+        )
     analogue = list(takewhile(lambda stage: stage.decimation_factor is None, stages))
     if any(stage.stage_gain != 1 for stage in stages[len(analogue) :]):
         analogue = stages[:1]

@@ -20,7 +20,14 @@ def setup_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """The command is given `amend`, which lays these options over a network file's setup."""
     three: dict[str, Any] = {"type": Number(-100, 100), "nargs": 3, "metavar": "A B C"}
 
-    @click.option("--stations", "stations_file", type=PATH, metavar="FILE", help="StationXML, or CSV with coordinates.")
+    @click.option(
+        "--stations",
+        "stations_files",
+        type=PATH,
+        metavar="FILE",
+        multiple=True,
+        help="StationXML or CSV. A later one overrides.",
+    )
     @click.option("--model", "model_file", type=PATH, metavar="FILE", help="Layers as CSV: top_km, vp_km_s, vs_km_s.")
     @click.option("--no-elevations", is_flag=True, help="Put every station at sea level, as HYPO71 does.")
     @click.option("--md", **three, help="Md = A + B log10(duration) + C distance.")
@@ -28,7 +35,7 @@ def setup_options(command: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(command)
     def with_setup(
         *args: Any,
-        stations_file: Path | None,
+        stations_files: tuple[Path, ...],
         model_file: Path | None,
         no_elevations: bool,
         md: tuple[float, ...] | None,
@@ -36,12 +43,13 @@ def setup_options(command: Callable[..., Any]) -> Callable[..., Any]:
         **kwargs: Any,
     ) -> Any:
         def amend(setup: Setup) -> Setup:
-            given: dict[str, Any] = {"model": read_model(model_file)} if model_file else {}
+            notes: list[str] = []
+            given: dict[str, Any] = {"model": read_model(model_file, notes)} if model_file else {}
             given |= {key: Formula(*value) for key, value in (("md", md), ("ml", ml)) if value}
             settings = replace(setup.settings, **given, elevations=setup.settings.elevations and not no_elevations)
-            return replace(
-                setup.with_stations(read_stations(stations_file)) if stations_file else setup, settings=settings
-            )
+            for path in stations_files:
+                setup = setup.with_stations(read_stations(path))
+            return replace(setup, settings=settings, notes=(*setup.notes, *notes))
 
         return command(*args, amend=amend, **kwargs)
 
