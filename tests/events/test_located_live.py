@@ -118,4 +118,4 @@ def test_hypo_enabled(tmp_path, switch):
     options = "--settings", tmp_path / "D", "--stations", tmp_path / "s", "--out", tmp_path / "out", "--json"
     report = json.loads(run("detect", tmp_path / "a", *options).stdout)
     assert [bool(event["origin"]) for event in report["events"]] == [switch == "TRUE"] * 3
-    assert bool(report["warnings"]) == (switch == "FALSE")
+    assert any("HypoEnabled" in each for each in report["warnings"]) == (switch == "FALSE")
