@@ -60,7 +60,7 @@ def milliseconds(spread: Spread, share: float) -> float:
 def measure(folder: Path) -> None:
     signals = background(quiet=True)
     print(f"{SEEDS} seeds; crystals 100 ppm off with 5 ppm of wander; 1 % of frames up to 0.5 s late")
-    print(f"{'':50} 99th percentile, ms: Seisline, least squares, stamps | covered | median stated / that error")
+    print(f"{'':50} 99th percentile, ms: Seisline, least squares, stamps | covered | median stated")
     for label, (keys, trouble) in CASES.items():
         scores: dict[str, TimingScore] = defaultdict(TimingScore)
         stamps: dict[str, Spread] = defaultdict(Spread)
@@ -80,9 +80,9 @@ def measure(folder: Path) -> None:
             shutil.rmtree(folder / "out")
         for group, score in scores.items():
             worst = (milliseconds(each, 99) for each in (score.errors, squares[group], stamps[group]))
-            ratio = milliseconds(score.stated, 50) / milliseconds(score.errors, 99)
+            stated = milliseconds(score.stated, 50)
             print(
                 f"{label + ', ' + group:50} {'{:8.3f} {:6.1f} {:6.0f}'.format(*worst)} | "
-                f"{score.covered / len(score.errors):6.1%} | {ratio:.1f}",
+                f"{score.covered / len(score.errors):6.1%} | {stated:.2f}",
                 flush=True,
             )
