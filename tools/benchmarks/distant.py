@@ -63,8 +63,8 @@ def verdict(found: Sequence[Earthquake], truth: Origin | None) -> str:
     """An origin is true if the source is within one and a half times its 90 % ellipse."""
     origins, waves = [each.origin for each in found if each.origin], sum(bool(each.wave) for each in found)
     if any(truth is None or ellipses_away(origin, truth) > 1.5 for origin in origins):
-        return "FALSE ORIGIN"
-    return "SEVERAL" if len(origins) + waves > 1 else "located" if origins else "distant" if waves else "only picked"
+        return "outside its error"
+    return "several" if len(origins) + waves > 1 else "located" if origins else "distant" if waves else "only picked"
 
 
 def whole_recordings() -> None:
@@ -87,7 +87,8 @@ def sixes(path: Path, part: int, count: int = 6, most: int = 60) -> Counter[str]
     for names in chosen:
         found = in_records([each for each in channels if each.id.station in names], setup)
         if path not in DISTANT:  # it has aftershocks
-            found = [each for each in found if 0 < each.first_ns - truth.time_ns < 35 * SECOND]
+            within_s = 50 if path == NEAR[0] else 8
+            found = [each for each in found if 0 < each.first_ns - truth.time_ns < within_s * SECOND]
         verdicts[verdict(found, truth)] += 1
     return verdicts
 
@@ -168,7 +169,9 @@ def scaled_corinth(size: float) -> float:
     return locating.miss_km(truth, in_records(scaled, setup))
 
 
-def random_swarm(length_s: int, seed: int, stations: int = 10, every_s: float = 12) -> tuple[int, int, int]:
+def random_swarm(
+    length_s: int, seed: int, stations: int = 10, every_s: float = 12, channels_each: int = 3
+) -> tuple[int, int, int]:
     """How many stand out, how many of those are located, and the false origins. Sizes have a b-value of 1."""
     random = np.random.default_rng(seed)
     own = locating.records(*locating.THREE_COMPONENT, held_out=bool(seed))[:stations]
@@ -188,7 +191,8 @@ def random_swarm(length_s: int, seed: int, stations: int = 10, every_s: float = 
             for wave, onset_s in zip(waves, onsets_s, strict=True):
                 add_wave(ground, 100, gain * wave, onset_s)
         for series, samples in zip(record[0], np.rint(ground).astype(np.int32), strict=True):
-            channels.append(Block(series.id._replace(station=site.station), START_NS, 100, samples, 1e7))
+            if channels_each > 1 or series.id.is_vertical:
+                channels.append(Block(series.id._replace(station=site.station), START_NS, 100, samples, 1e7))
     found = detect(channels, setup)
     misses = np.array([locating.miss_km(truth, found, 1) for truth in truths])
     false = sum(
@@ -212,4 +216,6 @@ def measure(_: Path) -> None:
         )
     for size in np.arange(2, 7.1, 0.5):
         print(f"Corinth as ML {size}, clipped: {scaled_corinth(size):.1f} km from where it was")
-    print("A random swarm, held out: {} stand out, {} of them located, {} false".format(*random_swarm(1800, 1)))
+    for stations, channels in ((10, 3), (6, 1)):
+        counts = random_swarm(1800, 1, stations, channels_each=channels)
+        print(f"A swarm on {stations} stations, held out:", "{} stand out, {} located, {} false".format(*counts))

@@ -19,7 +19,7 @@ from seisline.analysis.filters import Floats
 from seisline.analysis.geodesy import Plane, distance_km
 from seisline.analysis.locate import MODEL_ERROR, locate, onset_error_s, polar_grid
 from seisline.analysis.paths import Paths
-from seisline.analysis.picks import Candidate
+from seisline.analysis.picks import STRONG, Candidate
 from seisline.analysis.travel_times import PHASES, Indices, P, S
 from seisline.data.event import Earthquake, with_shared_clock
 from seisline.data.origin import Origin
@@ -386,8 +386,14 @@ class _Associator:
             np.maximum.at(
                 best, self._path[onsets], self._merits(onsets, expected_s, scatter) * self._likelihood[onsets]
             )
-            scores.append(REWARD * best.sum())
+            scores.append(REWARD * (best.sum() - self._contradictions(onsets, expected_s, scatter)))
         return bool(scores[0] + self._head_start(origin, members) > scores[1])
+
+    def _contradictions(self, onsets: Indices, expected_s: Floats, scatter: float) -> int:
+        """The stations whose strong P comes far from its time. That is worse than if they had none."""
+        strong = onsets[self._size[onsets] > STRONG]
+        away_s = np.abs(self._time_s[strong] - expected_s[self._path[strong]])
+        return int(np.count_nonzero(away_s > max(4, 6 * scatter)))
 
     def _head_start(self, origin: Origin, members: Indices) -> float:
         """S counts by how much it looks like S. On a vertical, one that is always as long after P may be an echo."""

@@ -26,6 +26,7 @@ LEAST_S_RISE = 1.3
 LEAST_S_DELAY_S, MOST_S_DELAY_S = 0.25, 60.0
 MOST_S_TO_P = 12.0  # in amplitude, on a vertical sensor
 FAINT = 5.0  # times the noise
+STRONG = 20.0  # times the noise
 GROWTH_S = 3.0
 DULL_RATIOS = (0.35, 0.7)  # in amplitude, above 4 Hz to below: wholly dull, and not at all
 LEAST_RUN_S = 4.0
@@ -48,6 +49,7 @@ class Reading(NamedTuple):
     p: Pick
     s: Pick | None
     size: float  # its greatest level over the noise
+    peak: int  # the sample at which it has that
 
 
 class Shaking:
@@ -106,8 +108,7 @@ class Shaking:
             pick = self._pick(onset, "P", self.vertical)
             is_first, size = pick.time_ns in sizes, max(onset.rise, sizes.get(pick.time_ns, 0))
             # The P of a large earthquake may begin gently, and grow for many seconds.
-            is_growth = any(0 < pick.time_ns - at < GROWTH_S * SECOND and own > 2 * FAINT for at, own in sizes.items())
-            likelihood = clarity(max(onset.rise, size / 10)) * (1 if is_first else 0.3 if is_growth else 0.6)
+            likelihood = clarity(max(onset.rise, size / 10)) * (1 if is_first else self._as_second_p(onset))
             yield Candidate(pick, likelihood, size, self._dullness(onset.sample))
             if not self.horizontal:
                 likelihood = clarity(onset.rise) * (0.3 if is_first else 0.6)
@@ -122,6 +123,20 @@ class Shaking:
                 upright = self.vertical.rises[min(onset.sample, len(self.run) - 1)]
                 is_p = upright > FAINT and any(abs(pick.time_ns - at) < LEAST_S_DELAY_S * SECOND for at in clear_ns)
                 yield Candidate(pick, clarity(onset.rise) * (0.3 if is_p or upright > onset.rise else 0.8), onset.rise)
+
+    def _as_second_p(self, onset: Onset) -> float:
+        """How much an onset in the shaking of one earthquake looks like the P of another, and not like its growth."""
+        for reading in self.readings:
+            first = self.index(reading.p.time_ns)
+            if (
+                first < onset.sample < reading.peak
+                and onset.rise < FAINT
+                and self._noise(onset.sample) > STRONG * self._noise(first)
+            ):
+                return 0.1
+            if first < onset.sample < first + self._count(GROWTH_S) and reading.size > 2 * FAINT:
+                return 0.3
+        return float(np.interp(onset.rise, (NEW_EARTHQUAKE_RISE, FAINT), (0.6, 0.9))) if self._is_steep(onset) else 0.6
 
     def _dullness(self, sample: int) -> float:
         """From the power that an onset adds above 4 Hz, beside what it adds below."""
@@ -155,7 +170,7 @@ class Shaking:
             last = min(end - self._count(AHEAD_S), max(calm, onset.sample + self._count(8)))
             s = self._s_between(onset.sample, 0, last) if self.horizontal else None
             p = self._pick(onset, "P", self.vertical)
-            readings.append(Reading(p, s, float(levels[peak]) / noise))
+            readings.append(Reading(p, s, float(levels[peak]) / noise, onset.sample + peak))
         return readings
 
     def _noise(self, sample: int) -> float:
