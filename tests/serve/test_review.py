@@ -81,6 +81,14 @@ def test_a_trial_saves_nothing_and_a_review_keeps_every_revision(review):
     assert read_event(review.folder).document["origin"] == saved["event"]["origin"]
 
 
+def test_an_event_marked_as_distant_loses_its_origin_until_the_mark_is_taken_away(review):
+    far = post(review, "revisions", {"revision": 1, "type": "distant"}).json["event"]
+    assert (far["origin"], far["magnitudes"]) == (None, []) and far["wave"]["slowness_s_km"] >= 0
+    assert review.client.get("/api/catalogue").json["events"][0]["wave"] == far["wave"]
+    near = post(review, "revisions", {"revision": 2, "type": None}).json["event"]
+    assert miss_km(Origin.from_json(near["origin"]), TRUTH) < 0.3 and near["wave"] is None
+
+
 def test_editing_needs_the_switch_the_token_and_this_page(review, detected):
     body = {"revision": 1, "type": "noise"}
     for route in ("locate", "revisions"):

@@ -8,45 +8,36 @@ Waves from far away are looked for first, and every hypocentre must explain the 
 import heapq
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import lru_cache, reduce
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from seisline.analysis.distant import ECHO, REWARD, Fronts, head_start, later_phase_score, merit, scatter_s, wave_of
+from seisline.analysis.crossings import Crossings
+from seisline.analysis.distant import REWARD, later_phase_score, wave_of
 from seisline.analysis.filters import Floats
 from seisline.analysis.geodesy import Plane, distance_km
-from seisline.analysis.locate import MODEL_ERROR, locate, onset_error_s, polar_grid
-from seisline.analysis.paths import Paths
-from seisline.analysis.picks import STRONG, Candidate
+from seisline.analysis.locate import MODEL_ERROR, locate, polar_grid
+from seisline.analysis.picks import Candidate
+from seisline.analysis.pool import (
+    LEAST_EVIDENCE,
+    MOST_CHANCE,
+    SILENCE_ODDS,
+    SLACK_S,
+)
 from seisline.analysis.travel_times import PHASES, Indices, P, S
-from seisline.data.event import Earthquake, with_shared_clock
+from seisline.data.event import Earthquake
 from seisline.data.origin import Origin
 from seisline.data.sites import Setup, Site
-from seisline.utc import DAY, SECOND
+from seisline.utc import SECOND
 
 NEIGHBOURS = 16  # the stations that a trial looks at
 FARTHEST_TRIAL_KM = 700.0
 TRIAL_DEPTHS_KM = (1.0, 3.3, 7.0, 12.0, 21.0, 40.0, 85.0, 160.0)
-SLACK_S = 0.12  # the standard error of a time that a model predicts, however near the station
-SAME_ONSET_S = 0.2
-LEAST_EVIDENCE = 3.3  # the sum of its onsets' likelihoods
 LEAST_COVERAGE, LEAST_COVERAGE_OF_FEW = 0.5, 0.75
-MOST_CHANCE = 0.004
 LIKELY_CHANCE, LIKELY_ONSETS = 0.05, 7  # the onsets of such an earthquake do not count against another
-SILENCE_ODDS = 5.0  # how much less likely an earthquake is for each station in its reach that has no P
 MOST_FAILURES = 30  # among the trials of one minute, the best of which come first
 AT_ONCE_S_KM = 0.02
-SLOWEST_DISTANT_S_KM = 0.14  # P along the top of the mantle, and a little more
-COMPARABLE = 0.1  # of an earthquake's onsets, in size. Smaller ones could not have passed for them.
-
-
-class _Crossing(NamedTuple):
-    """A wave from far away, and the P onsets that fit it."""
-
-    expected_s: Floats  # at each site
-    members: Indices
 
 
 class _Trials(NamedTuple):
@@ -78,23 +69,9 @@ def associate(
     return _Associator(placed, setup, listening).earthquakes(known)
 
 
-class _Associator:
+class _Associator(Crossings):
     def __init__(self, placed: list[tuple[Candidate, Site]], setup: Setup, listening: Sequence[Site]) -> None:
-        self._setup, self._from_records = setup, bool(listening)
-        self._picks = [each.pick for each, _ in placed]
-        sites = list(dict.fromkeys([*listening, *(site for _, site in placed)]))
-        numbers = {site: number for number, site in enumerate(sites)}
-        # A path is one phase to one site, and its number is 2 x the site's + the phase's.
-        self._paths = Paths([site for site in sites for _ in PHASES], [P, S] * len(sites), setup)
-        self._path = np.array([2 * numbers[site] + PHASES.index(each.pick.phase) for each, site in placed])
-        self._zero_ns = self._picks[0].time_ns
-        self._time_s = np.array([(pick.time_ns - self._zero_ns) / SECOND for pick in self._picks])
-        picks = with_shared_clock(self._picks)
-        self._error_s = np.array([np.hypot(onset_error_s(pick), pick.own_clock_s / 2) for pick in picks])
-        self._likelihood = np.array([each.likelihood for each, _ in placed])
-        self._size, self._dullness = np.array([(each.size, each.dullness) for each, _ in placed]).T
-        self._fronts = Fronts(self._paths, np.arange(len(sites)) * 2)
-        self._free, self._is_stray = np.ones((2, len(placed)), bool)
+        super().__init__(placed, setup, listening)
         # Each takes about 2 MB. Records hold few earthquakes, so there a station's is seldom wanted twice.
         self._trials = lru_cache(maxsize=2 if listening else 200)(self._make_trials)
 
@@ -169,10 +146,6 @@ class _Associator:
                         picks = [self._picks[index] for index in members]
                         yield Earthquake(picks, origin), score, self._scatter_s(firsts)
 
-    def _free_between(self, start_s: float, end_s: float) -> Indices:
-        first, end = self._time_s.searchsorted((start_s, end_s))
-        return np.asarray(first + np.flatnonzero(self._free[first:end]))
-
     def _make_trials(self, site: int) -> _Trials:
         paths = self._paths
         offsets = Plane(*paths.places[:, 2 * site]).offsets(*paths.places[:, ::2])
@@ -222,25 +195,10 @@ class _Associator:
         is_enough = self._is_enough(np.array(chosen, np.intp))
         return (max(float(scores[node]), 1e-3), chosen) if is_enough else (0, [])
 
-    def _one_each(self, onsets: Indices, merits: Floats) -> list[int]:
-        """The best onset on each path. One onset cannot be both P and S."""
-        best: dict[int, int] = {}
-        for index in onsets[np.argsort(-merits)[: np.count_nonzero(merits > 0)]].tolist():
-            path = int(self._path[index])
-            other = best.get(path ^ 1)
-            if other is None or abs(self._time_s[other] - self._time_s[index]) > SAME_ONSET_S:
-                best.setdefault(path, index)
-        return sorted(best.values())
-
     def _is_enough(self, members: Indices) -> bool:
         paths = self._path[members]
         stations, firsts = len(np.unique(paths // 2)), np.count_nonzero(paths % 2 == P)
         return bool(firsts >= 3 and stations + len(paths) >= 8 and self._likelihood[members].sum() >= LEAST_EVIDENCE)
-
-    def _expected(self, origin: Origin) -> tuple[Floats, Floats, Floats]:
-        """On each path: the time, how far from it an onset may be, and the distance."""
-        travel_s, distance = self._paths.from_origin(origin)
-        return (origin.time_ns - self._zero_ns) / SECOND + travel_s, leeway_s(origin, travel_s), distance
 
     def _grow(self, members: Indices) -> tuple[Origin, Indices] | None:
         """Locate, take what fits at all stations, and again until that changes nothing."""
@@ -292,130 +250,6 @@ class _Associator:
         crossings = (self._crossing(start) for start in firsts[[0, len(firsts) // 2]].tolist())
         return all(self._beats(origin, members, crossing) for crossing in crossings if crossing)
 
-    def _listening(self, members: Indices) -> NDArray[np.bool_]:
-        listening = np.full(len(self._fronts.offsets), self._from_records)
-        first, end = self._time_s.searchsorted(self._time_s[members[0]] + np.array([-DAY, DAY]) / SECOND)
-        listening[self._path[first:end] // 2] = True
-        return listening
-
-    def _chance(self, members: Indices, expected_s: Floats, leeway: Floats, distance: Floats) -> float:
-        """Any three onsets fit some source. How likely is it that the others were met among the onsets around?"""
-        paths, time_s = self._path[members], self._time_s[members]
-        others = self._free_between(time_s[0] - 300, time_s[-1] + 300)
-        is_other = self._is_stray[others] & (distance[self._path[others]] <= 1.2 * distance[paths].max())
-        is_other &= self._size[others] >= COMPARABLE * np.percentile(self._size[members[paths % 2 == P]], 25)
-        for index in members:
-            is_same = self._path[others] // 2 == self._path[index] // 2
-            is_other &= ~is_same | (np.abs(self._time_s[others] - self._time_s[index]) > 2 * SAME_ONSET_S)
-        others = others[is_other]
-        away_s = np.abs(self._time_s[others] - expected_s[self._path[others]])
-        targets_s = self._likelihood[others] * leeway[self._path[others]]
-        # Records end, so the onsets of a minute or two must not be spread over ten.
-        widest_s = np.clip(self._time_s[-1] / 2, 30, 300) if self._from_records else 300
-        spans_s = 8 + 4 * leeway[paths].mean(), widest_s
-        within = [np.bincount(self._path[others], targets_s * (away_s < span_s) / span_s) for span_s in spans_s]
-        usual = max(within, key=np.sum)
-        # A path gives one onset at most, however noisy its station is.
-        chances = reduce(np.convolve, ((miss, 1 - miss) for miss in np.exp(-usual[usual > 0])), np.ones(1))
-        return float(chances[max(1, round(self._likelihood[members].sum()) - 3) :].sum())
-
-    def _dullness_of(self, firsts: Indices) -> float:
-        return float(np.median(self._dullness[firsts]))
-
-    def _scatter_s(self, firsts: Indices) -> float:
-        return scatter_s(self._fronts.offsets[self._path[firsts] // 2], self._dullness_of(firsts))
-
-    def _merits(self, onsets: Indices, expected_s: Floats, scatter: float) -> Floats:
-        residual_s = self._time_s[onsets] - expected_s[self._path[onsets]]
-        return merit(residual_s, np.hypot(self._error_s[onsets], scatter))
-
-    def _crossing(self, start: int) -> _Crossing | None:
-        """The wave from far away that best fits this P onset and others."""
-        fronts, site = self._fronts, self._path[start] // 2
-        apart_km = np.hypot(*(fronts.offsets - fronts.offsets[site]).T)
-        reach_s, dullness = SLOWEST_DISTANT_S_KM * apart_km + 2, self._dullness[start]
-        near = self._free_between(self._time_s[start] - reach_s.max(), self._time_s[start] + reach_s.max())
-        after_s, sites = self._time_s[near] - self._time_s[start], self._path[near] // 2
-        near = near[(self._path[near] % 2 == P) & (np.abs(after_s) < reach_s[sites])]
-        near = near[np.argsort(self._path[near], kind="stable")]
-        sites, starts = self._path[near] // 2, np.flatnonzero(np.diff(self._path[near], prepend=-1))
-        if len(starts) < 3:
-            return None
-        # The trial sources are some way apart.
-        rough_s = np.hypot(np.hypot(self._error_s[near], 0.15 + 0.3 * dullness), 0.01 * apart_km[sites])
-        misfit = self._time_s[near] - self._time_s[start] - fronts.delays_s[:, sites] + fronts.delays_s[:, [site]]
-        fits = (1 - (misfit / (3 * rough_s)) ** 2).clip(0) * self._likelihood[near]
-        best = fits[np.maximum.reduceat(fits, starts, axis=1).sum(axis=1).argmax()]
-        members = np.array(self._one_each(near, best), np.intp)
-        for _ in range(2):
-            if len(members) < 3:
-                return None
-            scatter = self._scatter_s(members)
-            error_s = np.hypot(self._error_s[members], scatter)
-            expected_s = fronts.fit(self._path[members] // 2, self._time_s[members], error_s)[0]
-            merits = (self._merits(near, expected_s.repeat(2), scatter) - 0.2) * self._likelihood[near]
-            members, before = np.array(self._one_each(near, merits), np.intp), members
-            if np.array_equal(members, before):
-                break
-        # Any three onsets that are close in time fit one.
-        is_enough = len(members) > 3 or (len(members) == 3 and self._dullness_of(members) > 0.5)
-        return _Crossing(expected_s, members) if is_enough else None
-
-    def _is_credible_wave(self, crossing: _Crossing) -> bool:
-        """It shakes the whole network. A fault may do that too, but at one moment."""
-        members = crossing.members
-        silent = int(self._listening(members).sum()) - len(members)
-        if silent > len(members) or np.ptp(self._time_s[members]) < SLACK_S:
-            return False
-        if len(members) == 3:
-            return not silent and bool(self._likelihood[members].min() > 0.6)
-        expected_s = crossing.expected_s.repeat(2)
-        leeway = np.resize(
-            [3 * np.hypot(self._scatter_s(members), np.median(self._error_s[members])), 0], len(expected_s)
-        )
-        chance = self._chance(members, expected_s, leeway, np.zeros(len(leeway))) * SILENCE_ODDS ** min(silent, 6)
-        return chance < MOST_CHANCE and bool(self._likelihood[members].sum() >= LEAST_EVIDENCE)
-
-    def _beats(self, origin: Origin, members: Indices, crossing: _Crossing) -> bool:
-        """Whether a hypocentre explains more than a wave from far away. Each has the choice of the other's onsets."""
-        firsts = members[self._path[members] % 2 == P]
-        onsets, scatter = np.union1d(firsts, crossing.members), self._scatter_s(crossing.members)
-        scores = []
-        for expected_s in (self._expected(origin)[0], crossing.expected_s.repeat(2)):
-            best = np.zeros(len(expected_s))
-            np.maximum.at(
-                best, self._path[onsets], self._merits(onsets, expected_s, scatter) * self._likelihood[onsets]
-            )
-            scores.append(REWARD * (best.sum() - self._contradictions(onsets, expected_s, scatter)))
-        return bool(scores[0] + self._head_start(origin, members) > scores[1])
-
-    def _contradictions(self, onsets: Indices, expected_s: Floats, scatter: float) -> int:
-        """The stations whose strong P comes far from its time. That is worse than if they had none."""
-        strong = onsets[self._size[onsets] > STRONG]
-        away_s = np.abs(self._time_s[strong] - expected_s[self._path[strong]])
-        return int(np.count_nonzero(away_s > max(4, 6 * scatter)))
-
-    def _head_start(self, origin: Origin, members: Indices) -> float:
-        """S counts by how much it looks like S. On a vertical, one that is always as long after P may be an echo."""
-        firsts, seconds = (members[self._path[members] % 2 == phase] for phase in (P, S))
-        expected_s, scatter = self._expected(origin)[0], 2 * self._scatter_s(firsts)
-        merits, is_vertical = self._merits(seconds, expected_s, scatter), self._likelihood[seconds] <= 0.6
-        if is_vertical.any():
-            echo_s = np.roll(expected_s, 1)
-            echo_s += np.median((self._time_s[seconds] - echo_s[self._path[seconds]])[is_vertical])
-            merits -= ECHO * is_vertical * np.minimum(self._merits(seconds, echo_s, scatter), merits)
-        evidence = merits @ np.interp(self._likelihood[seconds], (0.3, 0.6, 0.8, 1), (0, 1.5, 2.5, REWARD))
-        return head_start(origin, float(evidence), self._dullness_of(firsts))
-
-    def _take_wave(self, crossing: _Crossing) -> None:
-        """With the onsets of its growth and its coda."""
-        near = self._free_between(crossing.expected_s.min() - 5, crossing.expected_s.max() + 30)
-        after_s = self._time_s[near] - crossing.expected_s[self._path[near] // 2]
-        is_taken = np.abs(after_s) < 1 + 3 * self._scatter_s(crossing.members)
-        is_taken |= (after_s > 0) & (after_s < 30) & (self._likelihood[near] <= 0.6)
-        self._free[near[is_taken]] = False
-        self._free[crossing.members] = False
-
     def _take(self, origin: Origin, members: Indices) -> None:
         """With its members go the near misses and its coda's onsets, which would otherwise make a second earthquake."""
         expected_s, leeway, _ = self._expected(origin)
@@ -428,11 +262,6 @@ class _Associator:
             is_taken |= (time_s > p_s) & (time_s < s_s + 1 + 0.3 * (s_s - p_s)) & (self._likelihood[near] <= 0.6)
         self._free[near[is_taken]] = False
         self._free[members] = False
-
-
-def leeway_s(origin: Origin, travel_s: Floats) -> Floats:
-    """How far from its computed time a phase is looked for."""
-    return np.asarray(2.5 * np.hypot(np.hypot(SLACK_S, min(origin.rms_s or 0, 0.2)), 2.2 * MODEL_ERROR * travel_s))
 
 
 def is_same_earthquake(one: Origin, other: Origin) -> bool:

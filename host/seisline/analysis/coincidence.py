@@ -74,12 +74,14 @@ class Coincidence:
                 changed.append((event, True))
         expired = bisect_left(self._lone, now_ns - LONE_TRIGGER_KEPT_NS, key=_onset)
         del self._lone[: max(expired, len(self._lone) - MOST_LONE_TRIGGERS)]
-        for event in list(self._open):
+        closed_ns = -(2**63)  # the start of a later event that has just closed, and may be this one's coda
+        for event in sorted(self._open, key=_start, reverse=True):
             assert event.open_since_ns is not None
             # Backfill may still be bringing the end of an event that is long past.
             busy = {each.id for each in event.triggers if not each.off_ns}
             settled = len(busy) <= self._detection.busy_channels or now_ns >= event.open_since_ns + self._most
-            if final or (settled and now_ns >= self._end(event)):
+            if final or ((settled or closed_ns > event.start_ns) and now_ns >= self._end(event)):
+                closed_ns = max(closed_ns, event.start_ns)
                 event.end_ns, event.open_since_ns = self._end(event), None
                 self._open.remove(event)
         return changed

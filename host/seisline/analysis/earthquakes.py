@@ -5,11 +5,12 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from seisline.analysis.alignment import aligned_times
-from seisline.analysis.associate import SAME_ONSET_S, associate, is_same_earthquake
+from seisline.analysis.associate import associate, is_same_earthquake
 from seisline.analysis.distant import is_distant, wave_of
 from seisline.analysis.locate import locate
 from seisline.analysis.magnitude import magnitudes
 from seisline.analysis.picks import Reading, Shaking, shakings_of
+from seisline.analysis.pool import SAME_ONSET_S
 from seisline.analysis.sizes import expected_times, sized
 from seisline.data.event import Earthquake, Pick
 from seisline.data.series import ChannelId, Series

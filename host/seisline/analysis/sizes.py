@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from seisline.analysis.amplitudes import Amplitude, coda_duration, wood_anderson_nm
-from seisline.analysis.associate import leeway_s
 from seisline.analysis.clipping import clipped_channels
 from seisline.analysis.ground_motion import shaking_of, without_calibration
 from seisline.analysis.magnitude import magnitudes
 from seisline.analysis.paths import Paths
 from seisline.analysis.picks import Shaking
+from seisline.analysis.pool import leeway_s
 from seisline.analysis.travel_times import P, S
 from seisline.data.event import Earthquake
 from seisline.data.series import LATEST_NS, Series

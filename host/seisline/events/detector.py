@@ -140,7 +140,7 @@ class Detector(Listener):
                 unwritten.new = True
                 unwritten.blocks = self._recent.between(event.start_ns, event.end_ns)
                 unwritten.from_archive = event.start_ns < self._trimmed_ns - self._recent.keep_ns
-        for event, unwritten in list(self._unwritten.items()):
+        for event, unwritten in sorted(self._unwritten.items(), key=lambda item: item[0].time_ns):
             paused = abs(self._now_ns - unwritten.last_ns) >= PAUSE_NS
             overdue = self._now_ns - unwritten.first_ns >= LONGEST_WAIT_NS
             if event.open_since_ns is None and (final or unwritten.new or paused or overdue):
