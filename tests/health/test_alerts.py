@@ -248,7 +248,7 @@ def test_a_running_receiver_tells_of_a_closed_port_and_stores_no_password(tmp_pa
         path.write_text(f'{path.read_text()}url = "{mail.url}"\n')
         receiver.process.send_signal(signal.SIGHUP)
         for words in ("the network file was refused", "alerts to 'mail' are not delivered"):
-            wait_for(lambda words=words: words in str(web.got))
+            wait_for(lambda words=words: any(words in body for _, body in web.got))
         mail.start()
         receiver.stop()
     assert "which cuts off A" in str(web.got) and mail.got

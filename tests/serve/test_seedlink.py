@@ -294,7 +294,7 @@ def test_bad_commands_get_errors_and_descriptions_stay_on_their_line(host):
     commands = [
         "END",
         "SELECT TOOLONG",
-        "SLPROTO 4.0",
+        "SLPROTO 5.0",
         "DATA XYZ",
         "TIME 2024,13,1,0,0,0",
         "WHAT",

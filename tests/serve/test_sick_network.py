@@ -88,7 +88,7 @@ def check_a_hung_receiver_shows_as_stale_until_it_runs_again(browser, sick):
     sick.running.clear()
     try:
         wait_for(browser, "#stale", "stopped reporting")
-        assert browser.title == "Not live · Seisline XX"
+        assert browser.title == "OTT · Not live · Seisline XX"
         after = "return getComputedStyle(document.querySelector('#trends h2'), '::after').content"
         assert "not live" in browser.execute_script(after)
     finally:

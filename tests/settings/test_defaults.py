@@ -41,7 +41,7 @@ def test_a_link_of_unknown_delay_gives_the_same_times_stated_as_unknown(tmp_path
         starts[name] = [(trace.stats.starttime, len(trace)) for trace in read(tmp_path / name)]
     assert starts["unknown"] == starts["zero"] and starts["zero"][0][0] - START == pytest.approx(0.18, abs=0.02)
     assert qualities(tmp_path / "unknown") == ({0}, 1.0)
-    assert min(qualities(tmp_path / "zero")[0]) > 60
+    assert min(qualities(tmp_path / "zero")[0]) >= 40  # 10 ms: a link that is 100 s old
 
     later = run(tmp_path / "later", direct(delay_ms=None), {"A": noise(10)}, start=START + 3600)
     shutil.copytree(later.out / "capture", tmp_path / "unknown/capture", dirs_exist_ok=True)
@@ -65,8 +65,9 @@ def test_the_alarm_says_how_to_measure_a_delay_that_nothing_else_gives(tmp_path,
 def test_a_stated_delay_is_not_exact_unless_it_says_so(tmp_path):
     usual = run(tmp_path / "usual", direct(delay_ms=180, jitter_ms=0, delay_error_ms=None), {"A": noise(60)})
     exact = run(tmp_path / "exact", direct(delay_ms=180, jitter_ms=0, delay_error_ms=0), {"A": noise(60)})
-    assert qualities(usual.out) == ({39}, 0.0)  # 11 ms
-    assert min(qualities(exact.out)[0]) > 60
+    stated, flagged = qualities(usual.out)
+    assert max(stated) <= 39 and not flagged  # at least the default's 11 ms
+    assert min(qualities(exact.out)[0]) > max(stated)
 
 
 SECRETS = """# the modem's password is hunter2

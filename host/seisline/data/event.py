@@ -116,7 +116,7 @@ def with_shared_clock(picks: Sequence[Pick]) -> list[Pick]:
 
     Records state only the sum of their errors, so a new pick offers all of its own, and the least is taken.
     """
-    shared_s = min((pick.shared_clock_s for pick in picks if pick.clock_uncertainty_s), default=0.0)
+    shared_s = min((pick.shared_clock_s for pick in picks if pick.clock_uncertainty_s or not pick.manual), default=0.0)
     return [pick if pick.shared_clock_s == shared_s else replace(pick, shared_clock_s=shared_s) for pick in picks]
 
 

@@ -98,7 +98,7 @@ class Cards:
         if row.heard_utc_ns is None:  # so it is counted as a card has it
             return [end] if (date or not self._date) and abs(end - row.highest) < COUNTER_MODULUS // 2 else []
         if not self._date:  # imported by release 1 or 2, for whose time only its samples could speak
-            return list(possible_ends(end, length, row.highest + COUNTER_MODULUS // 2))
+            return list(possible_ends(end, length, max(end, row.highest + COUNTER_MODULUS // 2)))
         if not date:
             return []
         ticks = (date.utc_ns - row.heard_utc_ns) * rate // SECOND
