@@ -9,6 +9,7 @@ from urllib.request import urlopen
 
 import numpy as np
 import obspy
+import pytest
 from obspy.clients.fdsn import Client
 from obspy.clients.fdsn.mass_downloader import CircularDomain, MassDownloader, Restrictions
 
@@ -39,6 +40,7 @@ def has_all(giver, taker, name):
     )
 
 
+@pytest.mark.soak
 def test_a_receiver_takes_anothers_stations_through_20_broken_connections_and_both_serve_them(tmp_path):
     theirs, ours, seedlink, web, our_web = tmp_path / "a", tmp_path / "b", free_port(), free_port(), free_port()
     text = network_text(theirs, "AC", duplex=True, latitude=45.4, longitude=-75.7, sensitivity=1e8, start="2020-01-01")

@@ -125,6 +125,7 @@ def lost_seconds(out):
     return (parts[-1].times[-1] - parts[0].times[0]) / 1e9 - sum(len(part) / part.rate for part in parts)
 
 
+@pytest.mark.soak
 def test_a_new_rate_and_key_behind_a_concentrator_and_back_again(tmp_path, monkeypatch):
     sent_down, write = bytearray(), RecorderLink.send
     monkeypatch.setattr(RecorderLink, "send", lambda *given: (sent_down.extend(given[2].body), write(*given)))
@@ -217,6 +218,7 @@ def test_bad_firmware_goes_back_by_itself_and_the_host_is_told_why(tmp_path, mon
         assert running.update("A")["A"]["result"] == "up to date"
 
 
+@pytest.mark.soak
 def test_a_speed_that_cuts_the_link_is_taken_back_and_stops_the_run_but_both_ends_together_work(tmp_path):
     with bench(tmp_path, chain(2)) as running:
         results = running.update("FAR", "A", "--trial", 10, "--new-key", text=chain(2, baud=19_200))

@@ -57,6 +57,7 @@ def on_card(folder, boot=7):
     return ticks_in((frame for path in folder.iterdir() for frame in decoder.frames_in(path.read_bytes())), boot)
 
 
+@pytest.mark.soak
 def test_a_card_with_a_year_of_files_is_written_at_once_and_thinned_in_the_background(tmp_path):
     found = play(tmp_path, 2700, old_files=1460, old_bytes=2_000_000)
     assert on_card(tmp_path / "card") == set(range(found["ticks"])) and not any(found["alarms"])

@@ -43,7 +43,7 @@ def test_a_link_of_unknown_delay_gives_the_same_times_stated_as_unknown(tmp_path
     assert qualities(tmp_path / "unknown") == ({0}, 1.0)
     assert min(qualities(tmp_path / "zero")[0]) >= 40  # 10 ms: a link that is 100 s old
 
-    later = run(tmp_path / "later", direct(delay_ms=None), {"A": noise(10)}, start=START + 3600)
+    later = run(tmp_path / "later", direct(delay_ms=None), {"A": noise(10, seed=7)}, start=START + 3600)
     shutil.copytree(later.out / "capture", tmp_path / "unknown/capture", dirs_exist_ok=True)
     seisline("merge", tmp_path / "unknown", "--out", tmp_path / "merged")
     assert sum(map(len, read(tmp_path / "merged"))) == 110 * 60  # with those that are older than the captures
