@@ -101,6 +101,8 @@ def update(flash, running, packages, kind):
         return running
     assert order(updater, messages.TRY, package_id, 60) == messages.DONE, updater._text
     running = power_up(flash, False)
+    if flash.cut_at >= 0 and random.getrandbits(1):  # a trial writes nothing, so no torn write falls in it
+        raise PowerCut
     assert order(running[0], messages.CONFIRM, package_id) == messages.DONE
     return running
 
