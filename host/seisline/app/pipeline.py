@@ -137,6 +137,7 @@ def in_one_process(network: Network, out: Path, outlets: Outlets) -> Iterator[di
         live.prepare()
         stack.callback(live.remove)
         if any(outlets):
+            take_over(out)
             keep_copy(network, OutFolder(out))
             stack.enter_context(serving(outlets, network, out))
         yield feeds(network, out, ring=bool(outlets.seedlink or outlets.datalink), page=bool(outlets.web))

@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from seisline.app.boards import take_over
 from seisline.app.captures import Captures, captures_for
 from seisline.app.pipeline import keep_copy
 from seisline.app.rebuild import Progress, decode
@@ -129,6 +130,7 @@ def repair(
         if not dry_run:
             _tell_the_state(folder, rebuilt, period, changes, network, is_running=is_running)
             if network and not is_running and (not folder.network.exists() or (corrected and period[1] == LATEST_NS)):
+                take_over(out)
                 keep_copy(network, folder)
         changes.finish()
         return result
