@@ -37,7 +37,7 @@ NETWORK = small_network(
     "latitude = 45.4\nlongitude = -179.9\n[[stations.OTT.epochs]]\nstart = 2024-06-01\nsensitivity = 2e9\n",
     "latitude = 10\nlongitude = 20",
 )
-SIZES = [("ML", 1.5), ("ML", 3.0), ("Md", 2.0), None, ("ML", 0.1)]
+SIZES = [("ML", 1.5), ("ML", 3.0, None, (), True), ("Md", 2.0), None, ("ML", 0.1)]
 
 
 @pytest.fixture(scope="module")
@@ -168,6 +168,7 @@ def test_an_event_has_its_picks_only_if_they_are_asked_for(served):
     heading, row = ask(served, "event/1/query?format=text&eventtype=explosion")[1].decode().splitlines()
     cells = dict(zip(heading.split("|"), row.split("|"), strict=True))
     assert [cells[key] for key in ("#EventID", "Depth/km", "Magnitude")] == [served.names[1], "2.0", "3.0"]
+    assert cells["EventLocationName"] == "magnitude is a lower bound"
 
 
 def test_a_long_catalogue_is_one_valid_document(served):

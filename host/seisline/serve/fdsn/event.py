@@ -145,7 +145,10 @@ def _row(event: _Listed, values: Values, source: str) -> Sequence[object]:
     origin, size, name = event.origin, _magnitude(event, values), event.folder.name
     place = round(origin.latitude, 5), round(origin.longitude, 5), round(origin.depth_km, 3)
     sized = (size.type, round(size.value, 2), "Seisline") if size else (None,) * 3
-    return name, text_time(origin.time_ns), *place, "Seisline", source, source, name, *sized, event.label, event.type
+    # The format has no column for a doubt, and this is the one of free text.
+    doubts = ["magnitude is a lower bound"] * bool(size and size.at_least) + ["poor location"] * bool(origin.doubts)
+    remarks = "; ".join(filter(None, (event.label, *doubts)))
+    return name, text_time(origin.time_ns), *place, "Seisline", source, source, name, *sized, remarks, event.type
 
 
 def _earthquakes(events: list[_Listed], values: Values) -> Iterator[tuple[str, Earthquake]]:
