@@ -20,3 +20,10 @@ def test_a_doubtful_delay_is_refused_with_its_line(cell, cause, tmp_path):
     (tmp_path / "d.csv").write_text(f"delay_ms\n48.5\n{cell}\n")
     with pytest.raises(InputError, match=f"line 3: .*{cause}"):
         read_delays(tmp_path / "d.csv")
+
+
+@pytest.mark.parametrize("label", ["Total", "Mittelwert", ""])
+def test_a_row_of_sums_is_not_taken_for_a_delay(label, tmp_path):
+    (tmp_path / "d.csv").write_text(f"second,delay_ms\n0,48\n1,52\n{label},100\n")
+    with pytest.raises(InputError, match=r"line 4: .*other rows have a time"):
+        read_delays(tmp_path / "d.csv")

@@ -24,11 +24,15 @@ def read_delays(path: Path) -> list[float]:
     except csv.Error as error:
         raise InputError(f"{path}: {error}") from None
     column = next((index for index, name in enumerate(rows[0]) if _HEADING.search(name)), 0) if rows else 0
-    delays = []
+    delays, is_timed = [], False
     for number, row in enumerate(rows[header >= 0 :], header + 2):
         if any(row) and not is_comment(row[0]):
-            cells = {"delay_ms": row[column] if column < len(row) else ""}
-            delays.append(Row(f"{path}, line {number}", cells).number("delay_ms", 0, _LONGEST_MS) / 1000)
+            own = Row(f"{path}, line {number}", {"delay_ms": row[column] if column < len(row) else ""})
+            delays.append(own.number("delay_ms", 0, _LONGEST_MS) / 1000)
+            has_time = column > 0 and any(map(str.isdigit, row[0]))
+            if is_timed and not has_time:  # such as a spreadsheet's total
+                own.fail(f"it begins with {row[0][:40]!r}, where the other rows have a time: remove it")
+            is_timed = is_timed or has_time
     if not delays:
         raise InputError(f"{path}: it holds no delays; give a column `delay_ms` with one value a second")
     return delays
