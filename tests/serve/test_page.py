@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import pytest
 from tools.browser import CHROMIUM, DRIVER, set_screen, texts, wait_for
 
+from events.quakes import origin_at
+from seisline.data.event import Earthquake
 from seisline.data.status import Alarm, NeighbourStatus, Triggered
-from serve.serving import NOW, START, wait_until
+from serve.serving import NOW, START, save_event, wait_until
 
 pytestmark = pytest.mark.skipif(not (CHROMIUM and DRIVER), reason="needs chromium and chromedriver on PATH")
 INK = """const canvas = document.querySelector(arguments[0]);
@@ -83,6 +87,12 @@ def test_shaking_stays_in_sight_and_a_nodes_page_says_why_it_has_nothing(browser
     browser.get(f"{web.url}#/stations/OTT")
     wait_for(browser, "#trends", "No tremor: it needs")
     assert " · OTT · " in browser.title
+
+
+def test_the_header_calls_an_event_what_it_has_been_marked_as(browser, web, tmp_path):
+    save_event(tmp_path, Earthquake([], replace(origin_at(0), time_ns=(NOW - 60).ns), type="landslide"))
+    open_page(browser, web.url)
+    wait_for(browser, "#quake a", "Landslide at")
 
 
 def test_a_neighbours_station_has_a_row(browser, web):

@@ -24,8 +24,8 @@ function quakeNews({ time: now, triggered, shaking: felt }) {
   if (!recent.length) return [shaking, ...underWay];
   // The largest, so that an aftershock does not hide it.
   const event = recent.reduce((best, each) => (sizeOf(each) > sizeOf(best) ? each : best));
-  const kind = { blast: "Blast", distant: "Distant earthquake" }[event.type] ?? (event.origin || event.type ? "Earthquake" : "Event");
-  const name = [kind, size(event)].filter(Boolean).join(" ");
+  const kind = event.type === "distant" ? "distant earthquake" : event.type ?? (event.origin ? "earthquake" : "event");
+  const name = [kind[0].toUpperCase() + kind.slice(1), size(event)].filter(Boolean).join(" ");
   const more = recent.length > 1 ? [html("a", { href: "#/events" }, `+${recent.length - 1} more`)] : [];
   return [
     [shaking, name].filter(Boolean).join(" · "),
