@@ -36,6 +36,11 @@ def environment(folder: Path, commit: str = COMMIT) -> dict[str, str]:
     return os.environ | {"PYTHONPATH": f"{folder / 'host'}:{folder / 'firmware'}"}
 
 
+def source(path: str) -> bytes:
+    with tarfile.open(fileobj=io.BytesIO(_from_history(COMMIT, path))) as tar:
+        return (tar.extractfile(path) or io.BytesIO()).read()
+
+
 @cache
 def firmware() -> ModuleType | None:
     """Its module `node`; None if this copy of the project has no history."""

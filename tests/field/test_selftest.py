@@ -7,12 +7,15 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from tools import release1
 
 from app.stations import wait_for
 from seisline.cli.main import cli
 from seisline.field import repl
+from seisline.field.boards import load_board, shipped_boards
 from seisline.field.selftest.judge import judge
-from seisline.field.selftest.measure import Readings
+from seisline.field.selftest.measure import Readings, _installed_board
+from seisline.files import write_whole
 from seisline_fw.wire.layouts import LAYOUTS
 
 RAIL = (1 << 23) - 1
@@ -100,6 +103,17 @@ def test_a_board_with_only_micropython_gets_a_report_and_keeps_no_file(desktop_b
     ]
     wrong = CliRunner().invoke(cli, ["selftest", "--port", port, "--board", "pico_modules"])
     assert (wrong.exit_code, "is for an RP2040" in wrong.stderr) == (2, True)
+
+
+@pytest.mark.skipif(not release1.firmware(), reason="this copy of the project has no history")
+@pytest.mark.parametrize("name", ["pico_12bit", "pico_24bit", "pico_concentrator"])
+def test_a_board_of_release_1_is_known_by_its_pins(desktop_board, name):
+    port, files = desktop_board
+    write_whole(files / "seisline-0/board/pins.py", release1.source(f"boards/{name}/pins.py"))
+    write_whole(files / "seisline-0/board/__init__.py", b"")
+    picos = [each for each in map(load_board, shipped_boards()) if each.chip == "RP2040"]
+    with repl.open_repl(port) as board:
+        assert _installed_board(board, "seisline-0", {}, picos).name == name
 
 
 def test_a_port_that_is_not_there_is_bad_input(tmp_path):
