@@ -19,12 +19,7 @@ from seisline.analysis.filters import Floats
 from seisline.analysis.geodesy import Plane, distance_km
 from seisline.analysis.locate import MODEL_ERROR, locate, polar_grid
 from seisline.analysis.picks import Candidate
-from seisline.analysis.pool import (
-    LEAST_EVIDENCE,
-    MOST_CHANCE,
-    SILENCE_ODDS,
-    SLACK_S,
-)
+from seisline.analysis.pool import LEAST_EVIDENCE, MOST_CHANCE, SILENCE_ODDS, SLACK_S
 from seisline.analysis.travel_times import PHASES, Indices, P, S
 from seisline.data.event import Earthquake
 from seisline.data.origin import Origin

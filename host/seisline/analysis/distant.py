@@ -15,7 +15,7 @@ from seisline.analysis.geodesy import Plane
 from seisline.analysis.locate import LEAST_STATIONS, Readings, placed_readings
 from seisline.analysis.paths import Paths
 from seisline.analysis.travel_times import Indices
-from seisline.data.event import Earthquake, Pick
+from seisline.data.event import UNUSED_WEIGHT, Earthquake, Pick
 from seisline.data.origin import KM_A_DEGREE, Origin, Wave
 from seisline.data.sites import Setup
 from seisline.utc import SECOND
@@ -131,7 +131,7 @@ def head_start(origin: Origin, s_evidence: float, dullness: float) -> float:
 
 
 def _firsts(picks: Sequence[Pick], setup: Setup) -> Readings | None:
-    return placed_readings([pick for pick in picks if pick.phase == "P" and pick.weight_code != 4], setup)
+    return placed_readings([pick for pick in picks if pick.phase == "P" and pick.weight_code != UNUSED_WEIGHT], setup)
 
 
 def _fitted(firsts: Readings, dullness: float) -> tuple[Floats, Floats, Wave]:

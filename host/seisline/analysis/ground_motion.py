@@ -12,16 +12,17 @@ from seisline.analysis.filters import Floats
 from seisline.data.series import ChannelId, Flag, Series
 from seisline.data.shaking import Peaks
 from seisline.data.sites import Responses
+from seisline.instrument.parts import Spectrum
 from seisline.settings.detection import TriggerSettings
 from seisline.utc import SECOND
 
-Spectrum = NDArray[np.complex128]
 HIGH_PASS_HZ = 0.1
 PERIODS_S, DAMPING = (0.3, 1.0, 3.0), 0.05
 WOOD_ANDERSON_S, WOOD_ANDERSON_DAMPING = 0.8, 0.7  # as IASPEI's standard has them
 _USABLE_SHARE = 0.35  # of the sample rate. Above it the channel's filter leaves too little to restore.
 _WATER_LEVEL, _WATER_LEVEL_CLIPPED = 1e-3, 0.5  # of the gain. To restore more would magnify noise, or the clip itself.
 _LEAST_SWINGS = 5
+RECOVERY_NS = round(TriggerSettings().calibration_recovery_s * SECOND)  # of a sensor, after a calibration
 UNSURE_S = 0.1  # the last of a run, whose motion depends on samples that are still to come
 
 
@@ -110,8 +111,7 @@ def is_shaking(samples: Floats, rate: float) -> bool:
 
 def without_calibration(series: Series) -> Series:
     driven = (series.flags & int(Flag.CALIBRATION)) != 0
-    recovery_ns = round(TriggerSettings().calibration_recovery_s * SECOND)
-    deaf_until = np.maximum.accumulate(np.where(driven, series.times + recovery_ns, series.times[0] - 1))
+    deaf_until = np.maximum.accumulate(np.where(driven, series.times + RECOVERY_NS, series.times[0] - 1))
     return series.select(series.times > deaf_until)
 
 

@@ -8,16 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from seisline.analysis.clipping import is_clipped
-from seisline.analysis.ground_motion import UNSURE_S, is_shaking, peaks_of, to_velocity
+from seisline.analysis.ground_motion import RECOVERY_NS, UNSURE_S, is_shaking, peaks_of, to_velocity
 from seisline.data.series import Block, ChannelId, Flag, Series
 from seisline.data.shaking import Extremes, Peaks
 from seisline.data.sites import Responses
-from seisline.settings.detection import TriggerSettings
 from seisline.utc import SECOND
 
 _KEPT_NS = 12 * SECOND
 _WAITED_S = 3  # for a large motion to show that it is shaking
-_RECOVERY_NS = round(TriggerSettings().calibration_recovery_s * SECOND)
 _NEAR_FULL_SCALE = 2**21  # a sensor can saturate before its digitiser does
 
 
@@ -55,8 +53,8 @@ class LivePeaks:
         if channel.least_counts == math.inf or not len(block.samples):
             return None
         if Flag.CALIBRATION in block.flags:
-            channel.deaf_until_ns = block.end_ns + _RECOVERY_NS
-        is_deaf = channel.deaf_until_ns - 10 * _RECOVERY_NS < block.start_ns < channel.deaf_until_ns
+            channel.deaf_until_ns = block.end_ns + RECOVERY_NS
+        is_deaf = channel.deaf_until_ns - 10 * RECOVERY_NS < block.start_ns < channel.deaf_until_ns
         if is_deaf or not block.continues:
             blocks.clear()
             channel.unjudged = 0
@@ -83,7 +81,7 @@ class LivePeaks:
         """As if the second's motion were one sine, with that swing and that steepest step."""
         channel = self._channel(extremes.id, extremes.rate, extremes.time_ns, False)
         if extremes.is_calibration:
-            channel.deaf_until_ns = extremes.time_ns + _RECOVERY_NS
+            channel.deaf_until_ns = extremes.time_ns + RECOVERY_NS
         swing = (extremes.highest - extremes.lowest) / 2
         is_sustained = swing and extremes.mean_step * extremes.rate > max(7.5 * extremes.largest_step, 5.5 * swing)
         if channel.least_counts == math.inf or extremes.time_ns < channel.deaf_until_ns or not is_sustained:

@@ -10,12 +10,12 @@ import numpy as np
 from seisline.analysis.clipping import is_clipped
 from seisline.analysis.filters import Floats, fits
 from seisline.analysis.flats import in_flats
+from seisline.analysis.ground_motion import without_calibration
 from seisline.analysis.onset import AHEAD_S, BANDS_HZ, SPREAD_FACTOR, Bands, Onset
 from seisline.analysis.saturation import at_limits
 from seisline.data.event import Pick
-from seisline.data.series import UNKNOWN_ERROR_S, ChannelId, Flag, Series
+from seisline.data.series import UNKNOWN_ERROR_S, ChannelId, Series
 from seisline.data.sites import Setup
-from seisline.settings.detection import TriggerSettings
 from seisline.utc import SECOND
 
 LEAST_RISE = 1.8  # of an onset that is offered for association
@@ -259,7 +259,7 @@ def shakings_of(
     """Of each station, one sensor: with a vertical, not clipped, triggered and fast, in that order of need."""
     stations = defaultdict(list)
     for series in channels:
-        if fits(BANDS_HZ[1][0], series.rate) and len(ground := _without_calibration(series)):
+        if fits(BANDS_HZ[1][0], series.rate) and len(ground := without_calibration(series)):
             stations[series.id[:2]].append(ground)
     found = []
     for own in stations.values():
@@ -308,10 +308,3 @@ def _stands_still(run: Series, flat: np.ndarray) -> bool:
     width = round(run.rate / 2)
     dwindled = (np.ptp(run.samples[max(0, start - width) : start + 2]) <= 3 for start in starts.tolist())
     return run.samples.dtype.kind == "i" and any(dwindled)
-
-
-def _without_calibration(series: Series) -> Series:
-    driven = (series.flags & int(Flag.CALIBRATION)) != 0
-    recovery_ns = round(TriggerSettings().calibration_recovery_s * SECOND)
-    deaf_until = np.maximum.accumulate(np.where(driven, series.times + recovery_ns, series.times[0] - 1))
-    return series.select(series.times > deaf_until)

@@ -59,12 +59,8 @@ class ChannelTrigger:
             self._deaf_until_ns = block.end_ns + round(self._settings.calibration_recovery_s * SECOND)
             self._rectifier = None
             return []
-        skipped = 0
-        if (
-            0
-            < (deaf_ns := self._deaf_until_ns - block.start_ns)
-            <= (self._settings.calibration_recovery_s + 1) * SECOND
-        ):
+        skipped, deaf_ns = 0, self._deaf_until_ns - block.start_ns
+        if 0 < deaf_ns <= (self._settings.calibration_recovery_s + 1) * SECOND:
             skipped = int(deaf_ns / block.period_ns + 0.5)
         if skipped >= len(block.samples):
             return []

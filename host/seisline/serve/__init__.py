@@ -1,1 +1,1 @@
-"""Data and state for other programs: SeedLink, DataLink, the FDSN services, StationXML and the web page."""
+"""Data and state for other programs: SeedLink, DataLink, the FDSN services and the web page."""

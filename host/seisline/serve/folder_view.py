@@ -26,10 +26,10 @@ class FolderView:
 
     def network(self) -> Network | None:
         """None for a folder that no receiver wrote."""
-        return self.of_network("network", self.known_network) if self.folder.network.exists() else None
+        return self.known_network() if self.folder.network.exists() else None
 
     def known_network(self) -> Network:
-        return self.of_network("known", lambda: network_in(self.folder.root))
+        return self.of_network("network", lambda: network_in(self.folder.root))
 
     def setup(self) -> Setup:
         return self.of_network("setup", lambda: Setup.of_network(found) if (found := self.network()) else Setup())

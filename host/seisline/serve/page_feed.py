@@ -41,9 +41,7 @@ class PageFeed(Listener):
     def __init__(self, network: Network, live: LiveFolder) -> None:
         self._live = live
         self._reports: dict[str, deque[Telemetry]] = defaultdict(lambda: deque(maxlen=_UNARCHIVED_REPORTS))
-        self._newest: dict[
-            ChannelId, tuple[int, float, float]
-        ] = {}  # the last row, which the next block may go on with
+        self._newest: dict[ChannelId, tuple[int, float, float]] = {}  # the next block may go on with this row
         live.traces.mkdir(exist_ok=True)
         self.set_network(network)
 

@@ -57,7 +57,11 @@ def renamed(data: bytes, channel: ChannelId) -> bytes:
 
 
 def retimed(data: bytes, start_ns: int, quality: int) -> bytes:
-    """A miniSEED 2 record of ours with another start since 1970, at byte 20, and its blockette 1001, at byte 56."""
+    """A miniSEED 2 record of ours with another start, since 1970, and another timing quality.
+
+    By libmseed's `mseedformat.h`, the start is bytes 20 to 29, and blockette 1001 has the quality and the microseconds
+    at its bytes 4 and 5. Ours begins at byte 56.
+    """
     ticks, microseconds = divmod((start_ns + 50_500) // 1000, 100)
     seconds, ticks = divmod(ticks, 10_000)
     day, seconds = divmod(seconds, 86_400)

@@ -1,1 +1,1 @@
-"""The FDSN web services `dataselect`, `station` and `event`, for an output folder."""
+"""The FDSN web services `dataselect`, `station`, `event` and `availability`, for an output folder."""

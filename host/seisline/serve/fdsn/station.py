@@ -160,6 +160,5 @@ def _place(node: Any) -> tuple[float, float, float]:
 def _times(epoch: Any) -> tuple[str, str]:
     """Readers need a start, so one with no data yet is given today. An end in the year 2599 is written as it is."""
     start, end = epoch.start_date, epoch.end_date
-    return text_time(time.time_ns() // DAY * DAY if start is None else start.ns), "" if end is None else text_time(
-        end.ns
-    )
+    start_ns = time.time_ns() // DAY * DAY if start is None else start.ns
+    return text_time(start_ns), "" if end is None else text_time(end.ns)

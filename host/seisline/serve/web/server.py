@@ -38,7 +38,7 @@ _HEADERS = {
 class WebServer:
     def __init__(self, view: FolderView, listening: socket.socket, review: ReviewOptions | None = None) -> None:
         host, self.port = listening.getsockname()[:2]
-        app = self.app = Flask(__name__, static_folder="page", static_url_path="")
+        app = self.app = Flask(__name__, static_folder=None)
         app.url_map.merge_slashes = False
         add_page(app)
         app.register_error_handler(HTTPException, lambda error: json_reply({"error": error.description}, error.code))

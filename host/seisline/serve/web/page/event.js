@@ -1,7 +1,7 @@
 // #/events/NAME: one event's origin, map, waveforms and picks, and their review.
 
 import { neighbourLinks } from "./catalogue.js";
-import { dateTime, getJson, html } from "./dom.js";
+import { dateTime, getJson, html, note, table, tableRow } from "./dom.js";
 import { Draft } from "./draft.js";
 import { EventMap } from "./map.js";
 import { pickTable } from "./picks.js";
@@ -37,7 +37,7 @@ export async function openEvent({ element, signal }, name, { editable, types }) 
   const picks = pickTable(draft, editable, channels, signal);
   const review = editable
     ? reviewControls(draft, url, revisions, types, signal, () => records.load())
-    : [html("p", { class: "note" }, "Editing is off. Start Seisline with --edit to review events here.")];
+    : [note("Editing is off. Start Seisline with --edit to review events here.")];
   element.append(
     html("section", { id: "origin" }, html("div", { class: "bar" }, heading, ...links), facts, ...review),
     html("section", {}, map.element),
@@ -57,10 +57,9 @@ function peaksTable(stations) {
   const headings = ["Station", "Intensity", "PGA m/s²", "PGV m/s", "SA 0.3 s", "SA 1 s", "SA 3 s"];
   const keys = ["pga_m_s2", "pgv_m_s", "sa03_m_s2", "sa10_m_s2", "sa30_m_s2"];
   const row = (each) => [each.station, intensity(each), ...keys.map((key) => `${each.clipped ? "≥ " : ""}${each[key]?.toPrecision(2) ?? ""}`)];
-  const line = (tag, cells) => html("tr", {}, ...cells.map((text) => html(tag, {}, text)));
-  const table = html("table", {}, html("thead", {}, line("th", headings)), html("tbody", {}, ...stations.map((each) => line("td", row(each)))));
-  const note = "Each station's largest. The map has the intensities. SA is the spectral acceleration in m/s², and ≥ marks a clipped sensor.";
-  return html("section", { id: "peaks" }, html("h2", {}, "Shaking"), html("div", { class: "scroll" }, table), html("p", { class: "note" }, note));
+  const body = html("tbody", {}, ...stations.map((each) => tableRow(...row(each))));
+  const legend = "Each station's largest. The map has the intensities. SA is the spectral acceleration in m/s², and ≥ marks a clipped sensor.";
+  return html("section", { id: "peaks" }, html("h2", {}, "Shaking"), table(headings, body), note(legend));
 }
 
 function factsOf(event) {
