@@ -12,7 +12,7 @@ demo: .venv/installed
 
 # Several tests wait on real ports in real time, so there are more workers than a small machine has cores.
 test: .venv/installed-for-tests micropython
-	$(BIN)/pytest -n 4
+	$(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/installed-for-tests .tools/stubs/installed
 	$(BIN)/ruff check .

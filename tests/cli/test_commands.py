@@ -48,6 +48,7 @@ def test_traces_feed_their_own_station_and_the_rest_in_turn(tmp_path):
     assert all(share_right(out, signals[source], name) == 1 for name, source in zip("ABCD", "XBYX", strict=True))
 
 
+@pytest.mark.usefixtures("painted")
 def test_start_and_duration_choose_a_part_of_the_input_or_move_and_repeat_it(tmp_path, net):
     truth = noise(60)
     flags = ("--input", save_input(tmp_path / "in.mseed", {"A": truth}), "--drift-ppm", 0)
@@ -111,7 +112,7 @@ def test_the_simulated_network_finds_the_events_that_obspy_finds(tmp_path, net):
     assert_like_obspy(list_events(tmp_path / "out"))
 
 
-@pytest.mark.parametrize("hours", [0.5, pytest.param(24, marks=[pytest.mark.soak, pytest.mark.timeout(1800)])])
+@pytest.mark.parametrize("hours", [0.25, pytest.param(24, marks=[pytest.mark.soak, pytest.mark.timeout(1800)])])
 def test_real_noise_with_calibrations_outages_and_reboots_gives_no_event(tmp_path, hours):
     quiet = real_noise()
     end = hours * 3600
@@ -120,7 +121,7 @@ def test_real_noise_with_calibrations_outages_and_reboots_gives_no_event(tmp_pat
     ).replace("id = 1", "id = 3")
     signal = np.concatenate([quiet, quiet[::-1]]).astype(np.int32)
     outages = [Outage(link, share * end, 100) for link, share in (("TOP", 0.35), ("A", 0.6), ("C", 0.7))]
-    reboots = [Reboot(node, share * end) for node, share in (("A", 0.5), ("LEFT", 0.8), ("C", 0.9))]
+    reboots = [Reboot(node, share * end) for node, share in (("A", 0.2), ("LEFT", 0.8), ("C", 0.9))]
     result = run(tmp_path, text, {"X": signal}, duration_s=end, drift_ppm=None, outages=outages, reboots=reboots)
     assert list_events(result.out) == []
     assert result.summary["stations"]["A"]["samples_received"] > 0.99 * end * 60

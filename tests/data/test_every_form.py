@@ -80,7 +80,7 @@ def plain(tmp_path_factory):
     return found
 
 
-@pytest.mark.parametrize("seed", [*range(8), *(soak(seed) for seed in range(8, 120))])
+@pytest.mark.parametrize("seed", [*range(4), *map(soak, range(4, 120))])
 def test_every_command_gives_the_same_answer(tmp_path, plain, seed):
     form = FORMATS[seed % len(FORMATS)]
     source = write_in_some_form(tmp_path / "in", form, random.Random(seed))

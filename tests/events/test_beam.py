@@ -165,6 +165,7 @@ def test_a_fixed_beam_is_the_same_however_the_record_is_cut(tmp_path, monkeypatc
     assert "exists already" in seisline("beam", *arguments, "--out", tmp_path / "cut").stderr
 
 
+@pytest.mark.usefixtures("painted")
 def test_a_sliding_window_finds_when_the_wave_came_and_draws_it(tmp_path):
     sliding = "--start", START + 70, "--length", 60, "--window", 6, "--band", 0.5, 3, "--max-slowness", 0.15
     found = beam(*saved(tmp_path, made_array()), *sliding, "--out", tmp_path / "out")

@@ -36,6 +36,7 @@ def bulletin(*arguments, status=0):
     return json.loads(result.stdout)
 
 
+@pytest.mark.usefixtures("painted")
 def test_the_four_forms_agree(catalogue, tmp_path):
     place = {"type": "Feature", "properties": {"name": MARKUP}, "geometry": {"type": "Point", "coordinates": [7, 46]}}
     (tmp_path / "map").write_text(json.dumps(place))
@@ -79,6 +80,7 @@ def test_a_damaged_event_is_named_and_bad_arguments_are_refused(catalogue, tmp_p
 
 
 @pytest.mark.skipif(not (SHARED / "quakes").exists(), reason="needs the Calaveras catalogue")
+@pytest.mark.usefixtures("painted")
 def test_the_b_value_of_calaveras(tmp_path):
     report = bulletin(SHARED / "quakes/calaveras/origins.csv", "--out", tmp_path, "--completeness", 1.4)
     assert report["b_value"] == pytest.approx(0.68, abs=0.05)

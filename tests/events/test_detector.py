@@ -46,6 +46,7 @@ def assert_whole(out, event, station, samples):
     assert np.array_equal(trace.data, samples[first : first + len(trace)])
 
 
+@pytest.mark.usefixtures("painted")
 def test_an_event_folder(tmp_path):
     quiet = ground(200, seed=3)
     channels = blocks(A), blocks(B, "B", uncertainty_s=0.3), blocks(quiet, "C")
@@ -151,6 +152,7 @@ def copies(out):
 
 
 @pytest.mark.parametrize("limit", ["most_mb = 0.1", "least_free_mb = 1e9"])
+@pytest.mark.usefixtures("painted")
 def test_with_no_room_and_no_archive_the_catalogue_goes_on_and_no_samples_are_deleted(tmp_path, limit):
     text = network_text("A", limit).replace("least_free_mb = 0\nleast", "least")
     (fault,) = detect(tmp_path, parse_network(text), SWARM).faults()

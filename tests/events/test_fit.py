@@ -37,6 +37,7 @@ def region(folder, count):
     return truths
 
 
+@pytest.mark.usefixtures("painted")
 def test_a_folders_events_give_a_model_that_locate_takes(tmp_path):
     truths, data, out = region(tmp_path, 12), tmp_path / "data", tmp_path / "region"
     run("locate", tmp_path / "p.csv", "--stations", tmp_path / "s.csv", "--out", data)
@@ -59,6 +60,7 @@ def test_too_few_picks_are_refused(tmp_path):
     assert result.exit_code == 2 and "too few picks" in result.output and not (tmp_path / "region").exists()
 
 
+@pytest.mark.soak
 @needs_hengill
 def test_hengill_is_fitted_from_the_default_model():
     assert (locating.hengill_fitted(slice(0, None, 2), slice(1, None, 2)) < (0.2, 0.3)).all()

@@ -13,17 +13,10 @@ from seisline.data.event import Earthquake
 from seisline.data.miniseed import pack_file
 from seisline.data.series import UNKNOWN_ERROR_S, Flag, gather
 from seisline.data.sites import Setup
-from seisline.events import folder
 from seisline.events.detector import EventDetector
 
 TRUTHS = [origin_at(30), origin_at(45, -4, 3), origin_at(60, 5, 5, 4)]
 SWARM = shaken(110, *zip(TRUTHS, (200, 2000, 300), strict=True))
-
-
-@pytest.fixture(autouse=True)
-def no_pictures(monkeypatch):
-    """They would be most of the time."""
-    monkeypatch.setattr(folder, "draw_event", lambda *_: b"picture")
 
 
 def receive(out, channels, settings=""):

@@ -75,6 +75,7 @@ def live_events(out, settings):
     return list_events(out)
 
 
+@pytest.mark.usefixtures("painted")
 def test_detect_finds_the_events_that_obspy_finds(tmp_path):
     (tmp_path / "n.toml").write_text(network_text(STATIONS, LIKE_OBSPY))
     result = run("detect", *FOUR_STATIONS, "--network", tmp_path / "n.toml", "--out", tmp_path, "--json")

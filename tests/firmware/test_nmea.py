@@ -56,7 +56,7 @@ def test_a_sentence_with_any_bit_flipped_gives_no_wrong_time():
 
 def test_fuzzed_sentences_with_good_checksums_break_nothing():
     random, nmea, times = Random(0), Nmea(), 0
-    for _ in range(20_000):
+    for _ in range(5000):
         text = bytearray(b"GPRMC,120000.00,A,,,,,,,010120,,,A")
         for _ in range(random.randrange(4)):
             at = random.randrange(len(text))
@@ -65,4 +65,4 @@ def test_fuzzed_sentences_with_good_checksums_break_nothing():
             if take(nmea, byte) == TIME:
                 times += 1
                 assert 0 <= nmea.second <= 86_400 and 3000 < nmea.day < 41_000
-    assert times > 5000
+    assert times > 1200

@@ -46,6 +46,7 @@ def folder(out, keys="", actual=ACTUAL, coil=rig.PULSE, start_ns=WHEN):
     return out
 
 
+@pytest.mark.usefixtures("painted")
 def test_a_real_side_by_side_record_agrees_with_obspy(tmp_path):
     files = rig.OBSPY_DATA / "ref_unknown", rig.OBSPY_DATA / "ref_STS2"
     points = calibrate("file", files[0], "--reference", files[1], "--window", 20.48, "--plot", tmp_path / "a.png")

@@ -38,6 +38,7 @@ def assert_level(found):
         assert np.array(found[curve])[(periods > 0.1) & (periods < 1)] == pytest.approx(LEVEL_DB, abs=1.5)
 
 
+@pytest.mark.usefixtures("painted")
 def test_known_noise_is_found_across_midnight(tmp_path):
     folder_with(tmp_path, rig.blocks_of(ground(150), START - HOUR, length=36_000))
     (found,) = json.loads(run("noise", tmp_path, " ott", "--json").stdout)["channels"]

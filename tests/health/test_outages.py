@@ -51,11 +51,6 @@ def about(seconds):
     return pytest.approx(seconds, abs=3)
 
 
-@pytest.fixture(autouse=True)
-def no_pictures(monkeypatch):
-    monkeypatch.setattr("seisline.plots.report.rendered", lambda figure: b"")
-
-
 def test_each_node_is_charged_with_its_own_time_and_a_restart_hides_no_cut(tmp_path):
     cuts = [Outage("NB", 20, 240), Outage("GGN", 200, 200), Outage("SBQ", 100, 200)]
     text = network(names=("GGN", "KLN", "SBQ"))
@@ -179,7 +174,7 @@ def errors_against_truth(rows, cuts, reboots):
     return errors
 
 
-@pytest.mark.parametrize("seed", [*range(4), *(soak(n) for n in range(4, 200))])
+@pytest.mark.parametrize("seed", [*range(2), *map(soak, range(2, 200))])
 def test_overlapping_cuts_and_restarts_are_right_to_three_seconds(tmp_path, seed):
     cuts, reboots = draw(Random(seed), 220)
     # In turn: one way, with backfill, with the longest frames that loud ground makes, and with short ones.

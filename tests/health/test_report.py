@@ -41,6 +41,7 @@ def at(second):
 
 
 @pytest.mark.parametrize("day_s", [1800, pytest.param(86_400, marks=[pytest.mark.soak, pytest.mark.timeout(1800)])])
+@pytest.mark.usefixtures("painted")
 def test_a_week_names_each_fault_and_blames_no_healthy_station(tmp_path, day_s):
     cut_s, flat_s = week.run_week(tmp_path, day_s)
     document = report(tmp_path)

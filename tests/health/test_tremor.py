@@ -123,6 +123,7 @@ def test_the_format_outlives_a_torn_row_and_refuses_a_later_version(tmp_path):
     assert "newer Seisline" in monitor.faults()[0].message and path.read_bytes() == later
 
 
+@pytest.mark.usefixtures("painted")
 def test_the_command_plots_a_year(tmp_path):
     folder = tmp_path / "health/rsam"
     for day in range(0, 360, 20):

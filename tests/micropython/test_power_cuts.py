@@ -11,7 +11,7 @@ from seisline.field.package import make_package
 from seisline.settings.load import parse_network
 
 
-@pytest.mark.parametrize("cuts", [60, pytest.param(1000, marks=[pytest.mark.soak, pytest.mark.timeout(3600)])])
+@pytest.mark.parametrize("cuts", [30, pytest.param(1000, marks=[pytest.mark.soak, pytest.mark.timeout(3600)])])
 def test_a_power_cut_in_any_write_of_an_update_leaves_a_whole_release(tmp_path, monkeypatch, cuts):
     network, board = parse_network(direct(duplex=True)), load_board("pico_12bit")
     code, releases = build.compile_code(board, []), []

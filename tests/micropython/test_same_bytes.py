@@ -60,8 +60,9 @@ def test_micropython_gives_the_bytes_of_cpython_with_its_heap_locked(name, tmp_p
 @pytest.mark.parametrize("name", [soak(name) if name in WITHIN_OTHERS else name for name in SCENARIOS])
 def test_every_sample_arrives_and_no_integer_passes_two_to_the_thirty(name, tmp_path):
     network, downlink, unlocked, kinds = SCENARIOS[name]
-    data, summary = play(SMALL_INTEGERS, tmp_path / "run", network, SECONDS, downlink, unlocked)
-    assert kinds <= set(check_samples(network, data, SECONDS))
+    seconds = SECONDS if downlink else min(SECONDS, 3000 // network.stations["S1"].layout.rate)  # past the earthquake
+    data, summary = play(SMALL_INTEGERS, tmp_path / "run", network, seconds, downlink, unlocked)
+    assert kinds <= set(check_samples(network, data, seconds))
     assert not any(summary["late"])
 
 

@@ -137,7 +137,7 @@ def results(out, text, schedule, take, change_at):
     return summary, heard.blocks, files
 
 
-@pytest.mark.parametrize("seed", [seed if seed < 4 else soak(seed) for seed in range(60)])
+@pytest.mark.parametrize("seed", [seed if seed < 2 else soak(seed) for seed in range(60)])
 def test_a_rough_capture_leaves_the_same_files_and_the_same_stream(tmp_path, monkeypatch, world, seed):
     (text, entries), random = world, Random(seed)
     entries = [entries[0]._replace(lines=[*entries[0].lines, "unknown"]), *entries[1:]]

@@ -49,7 +49,7 @@ def damage(line, random):
 
 
 @pytest.mark.parametrize(
-    "count", [40_000, pytest.param(10_000_000, marks=[pytest.mark.soak, pytest.mark.timeout(3000)])]
+    "count", [15_000, pytest.param(10_000_000, marks=[pytest.mark.soak, pytest.mark.timeout(3000)])]
 )
 def test_no_damaged_frame_is_accepted_by_host_or_board(count):
     rig, random = Rig(), Random(0)

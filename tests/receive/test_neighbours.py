@@ -242,8 +242,7 @@ def test_a_real_ringserver_in_protocol_4_with_long_records(tmp_path):
     assert link.breaks > 10
 
 
-def test_neighbours_close_the_azimuth_gap_and_trigger_only_if_asked(tmp_path, monkeypatch):
-    monkeypatch.setattr("seisline.events.folder.draw_event", lambda *_: b"picture")
+def test_neighbours_close_the_azimuth_gap_and_trigger_only_if_asked(tmp_path):
     truth, sites = origin_at(30), {site.station: site for site in six_stations().sites}
     own, stations = detecting("ACD"), []
     for name, site in sites.items():

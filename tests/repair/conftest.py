@@ -1,12 +1,6 @@
 import pytest
 
-from repair.folders import EARLY, copy, heard, no_pictures, receive, review
-
-
-@pytest.fixture(autouse=True)
-def quick():
-    with no_pictures():
-        yield
+from repair.folders import EARLY, copy, heard, receive, review
 
 
 @pytest.fixture(scope="session")

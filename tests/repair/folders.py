@@ -29,11 +29,6 @@ RIGHT = "[detection]\nleast_free_mb = 0\n" + direct(TRUTH, jitter_ms=0)
 EARLY = RIGHT.replace("delay_ms = 50", "delay_ms = 350", 1)  # which makes station A 0.3 s early
 
 
-def no_pictures():
-    """They would be most of the time."""
-    return patch("seisline.events.folder.draw_event", lambda *_: b"picture")
-
-
 def heard(folder, **scenario):
     simulated = run(folder, RIGHT.replace("least_free_mb = 0", "enabled = false"), TRUTH, start=BEGAN, **scenario).out
     return list(CaptureReader(capture_files(simulated / "capture")[0]))
@@ -54,12 +49,10 @@ def receive(entries, out, text=RIGHT, meanwhile=None):
             if second >= min(meanwhile, default=np.inf):
                 meanwhile.pop(min(meanwhile))(pipeline)
         waiting.append(entry)
-        with no_pictures():
-            pipeline.receiver.take(entry)
+        pipeline.receiver.take(entry)
     writer.write(waiting)
     writer.close()
-    with no_pictures():
-        pipeline.receiver.close()
+    pipeline.receiver.close()
     (out.parent / "net.toml").write_text(text)
     return out
 

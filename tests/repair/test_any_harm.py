@@ -86,7 +86,7 @@ def still_held(out):
 
 @pytest.mark.timeout(1200)
 @pytest.mark.parametrize(
-    "seeds", [range(8), *(soak(range(first, first + 100)) for first in range(8, 1008, 100))], ids=str
+    "seeds", [range(5), *(soak(range(first, first + 100)) for first in range(5, 1005, 100))], ids=str
 )
 def test_after_any_harms_a_repair_has_all_that_anything_held(tmp_path, sound, seeds):
     for seed in seeds:

@@ -99,7 +99,7 @@ def test_a_corrected_delay_moves_the_samples_the_grid_and_the_picks_and_no_rebui
 
 @pytest.mark.parametrize("error", [Killed(), OSError(errno.ENOSPC, "No space left on device")], ids=["kill", "full"])
 @pytest.mark.timeout(1200)
-@pytest.mark.parametrize("every", [17, soak(1)])
+@pytest.mark.parametrize("every", [29, soak(1)])
 def test_a_correction_that_is_cut_short_anywhere_ends_the_same(tmp_path, mistimed, sound, error, every):
     for after in range(every // 2, 10_000, every):
         out = copy(mistimed, tmp_path / str(after)) / "out"

@@ -22,7 +22,7 @@ def zero_pages(path):
         file.write(bytes(path.stat().st_size - 4096))
 
 
-@pytest.mark.parametrize("harm", [lambda path: path.write_bytes(b""), zero_pages, soak(os.unlink)])
+@pytest.mark.parametrize("harm", [soak(lambda path: path.write_bytes(b"")), zero_pages, soak(os.unlink)])
 def test_a_ledger_that_is_empty_or_damaged_and_a_short_day_file(tmp_path, out, harm):
     harm(out / "state" / "ledger.sqlite")
     os.truncate(day_files(out)[0], 1024)

@@ -240,6 +240,7 @@ def test_the_list_is_filtered_sorted_and_found_again(tmp_path, desk):
         assert browser.get_log("browser") == []
 
 
+@pytest.mark.usefixtures("painted")
 def test_the_bulletin_fits_a4_and_has_the_magnitudes_of_the_page(tmp_path, desk):
     month(tmp_path)
     assert run("bulletin", tmp_path).exit_code == 0

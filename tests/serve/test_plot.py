@@ -17,6 +17,7 @@ def plot(tmp_path):
     return lambda *more: CliRunner().invoke(cli, ["plot", str(tmp_path), "--out", str(tmp_path / "a.png"), *more])
 
 
+@pytest.mark.usefixtures("painted")
 def test_it_draws_the_newest_vertical_at_the_chosen_scale(plot, tmp_path):
     def ink():
         return (matplotlib.image.imread(tmp_path / "a.png")[..., :3].min(axis=2) < 0.6).mean()

@@ -97,6 +97,7 @@ def check_a_hung_receiver_shows_as_stale_until_it_runs_again(browser, sick):
     assert texts(browser, "#stale") == [""]
 
 
+@pytest.mark.usefixtures("painted")
 def test_the_page_of_a_sick_network(browser, tmp_path):
     """One test, since each of pytest's workers would otherwise run the simulation. It leaves screenshots."""
     with SickNetwork(tmp_path, head_start_s=280, quakes_s=[70], pulse_s=40).served() as sick:

@@ -11,6 +11,7 @@ from seisline.sim.scenario import Command, Outage, Reboot
 from seisline.store.journal import read_journal
 from seisline_fw.wire import messages
 from seisline_fw.wire.wrap import COUNTER_MODULUS
+from sim.rough import NO_EVENTS
 
 
 @pytest.fixture(scope="module")
@@ -65,9 +66,9 @@ def test_what_memory_no_longer_holds_stays_a_gap_and_is_not_asked_for_for_ever(t
 
 
 def test_a_card_fills_an_outage_longer_than_the_clock_fits_memory(tmp_path):
-    truth = noise(3600)
-    result = run(tmp_path, direct(duplex=True, card=True), {"A": truth}, outages=[Outage("A", 300, 3000)])
-    assert share_right(result.out, truth) == 1
+    truth, text = noise(3600, rate=20), direct(duplex=True, card=True, profile="hires", rate=20)
+    result = run(tmp_path, text + NO_EVENTS, {"A": truth}, rate=20, outages=[Outage("A", 300, 3000)])
+    assert share_right(result.out, truth, rate=20) == 1
     assert_one_trace_in_order(result.out)
 
 
@@ -85,11 +86,11 @@ def test_a_card_gives_the_end_of_an_earlier_boot_and_a_boot_never_heard_is_kept_
 
 
 def test_import_fills_a_one_way_stations_outage_once(tmp_path):
-    truth = noise(1500)
-    result = run(tmp_path, direct(card=True), {"A": truth}, outages=[Outage("A", 200, 1000)])
+    truth = noise(700)
+    result = run(tmp_path, direct(card=True), {"A": truth}, outages=[Outage("A", 100, 500)])
     assert share_right(result.out, truth) < 0.35
     arguments = ("import", tmp_path / "net.toml", result.out / "cards", "--out", result.out, "--json")
-    assert json.loads(seisline(*arguments).stdout)["samples_added"]["A"] > 59_000
+    assert json.loads(seisline(*arguments).stdout)["samples_added"]["A"] > 29_000
     assert json.loads(seisline(*arguments).stdout)["samples_added"] == {}
     assert share_right(result.out, truth) == 1
     assert_one_trace_in_order(result.out)
@@ -97,18 +98,19 @@ def test_import_fills_a_one_way_stations_outage_once(tmp_path):
     assert share_right(tmp_path / "again", truth) == 1
 
 
-@pytest.mark.parametrize("with_captures", [True, False])
-def test_merge_joins_two_receivers_with_no_duplicates(tmp_path, with_captures):
+@pytest.fixture(scope="module")
+def two_receivers(tmp_path_factory):
+    """Each misses another minute."""
     truth = noise(400)
     text = direct("AB").replace('uplink = "b"', 'uplink = "b"\nformat = "words"')
     cuts = [[Outage(name, start, 60) for name in "AB"] for start in (100, 250)]
-    outs = [run(tmp_path / str(n), text, {"A": truth}, outages=cut).out for n, cut in enumerate(cuts)]
-    assert (
-        seisline(
-            "merge", *(out if with_captures else out / "archive" for out in outs), "--out", tmp_path / "both"
-        ).exit_code
-        == 0
-    )
+    return truth, [run(tmp_path_factory.mktemp("receiver"), text, {"A": truth}, outages=cut).out for cut in cuts]
+
+
+@pytest.mark.parametrize("part", ["", "archive"])
+def test_merge_joins_two_receivers_with_no_duplicates(tmp_path, two_receivers, part):
+    truth, outs = two_receivers
+    assert seisline("merge", *(out / part for out in outs), "--out", tmp_path / "both").exit_code == 0
     assert share_right(tmp_path / "both", truth, "A") == 1
     assert share_right(tmp_path / "both", truth, "B") == 1 - 1 / len(truth)
     assert len(read(tmp_path / "both", grid=True)) == 1 and day_files(tmp_path / "both", "A", "SH", "*")

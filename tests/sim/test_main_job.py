@@ -19,6 +19,7 @@ from networks import (
     run,
     seisline,
     share_right,
+    soak,
     table,
     two_levels,
 )
@@ -67,7 +68,7 @@ def test_eight_stations_at_their_worst_and_100_ppm_fast_lose_nothing_in_two_leve
         assert concentrator["health"]["queue_peak_percent"] < 50
 
 
-@pytest.mark.parametrize(("ber", "least"), [(1e-5, 0.99), (1e-4, 0.85), (1e-3, 0.02)])
+@pytest.mark.parametrize(("ber", "least"), [soak(1e-5, 0.99), (1e-4, 0.85), (1e-3, 0.02)])
 def test_bit_errors_leave_gaps_but_no_wrong_or_misplaced_sample(tmp_path, ber, least):
     signals = {"A": noise(300), "B": full_scale_noise(300) * (np.arange(18_000) % 6000 < 600)}
     result = run(tmp_path, two_levels("AB"), signals, ber=ber)
@@ -178,7 +179,7 @@ def test_a_station_slower_than_its_concentrators_other_inputs_shares_the_trunk(t
     assert share_right(result.out, truth, "A") == share_right(result.out, truth, "B") == 1
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, soak(1), soak(2)])
 def test_a_short_run_on_very_noisy_links_is_exact_and_says_how_rough_its_times_are(tmp_path, seed):
     """Few frames are fast on three busy hops. A time can be a sample out, so a record is found by its samples."""
     truth = noise(75)

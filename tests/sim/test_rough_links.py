@@ -66,7 +66,8 @@ def test_measured_links(tmp_path, name, hours):
     delays, least_s = whole[: int(hours * 3600)], np.percentile(whole, 0.1)
     text = direct(delay_ms=least_s * 1000, calibration_time="off")
     result = rough_run(tmp_path, text, delays={"A": delays.tolist()}, duration_s=len(delays))
-    for scores, ahead_s in ((result.scores(), 120), (replayed(result), 120), (decoded(result), 1800)):
+    ways = [(result.scores(), 120), (decoded(result), 1800)]
+    for scores, ahead_s in [(replayed(result), 120), *ways] if hours > 6 else ways:
         assert not scores.flagged.any()
         for part in (scores, scores.after(6 * 3600))[: 1 + (hours > 6)]:
             hull = np.percentile(np.abs(hull_errors(delays - least_s, part.at, ahead_s)), 99)

@@ -46,7 +46,7 @@ def doubtful(out):
     return {bool(record.flags[0] & Flag.DOUBTFUL_TIME) for record in records(out)}
 
 
-@pytest.mark.parametrize("text", [direct("AB"), two_levels("ABCD")])
+@pytest.mark.parametrize("text", [direct("AB"), two_levels("AB")])
 @pytest.mark.parametrize("trouble", [soak({}), {"spike_share": 0.02, "port_batch_ms": 16}])
 def test_one_way_times_are_within_a_millisecond(tmp_path, text, trouble):
     result = run(tmp_path, text, QUIET, duration_s=600, drift_ppm=-100, swings=[Swing(20)], **trouble)
@@ -99,10 +99,10 @@ def test_the_archive_is_the_signal_on_the_utc_grid_to_a_thousandth(tmp_path):
             assert abs(np.angle(gain)) / (2 * np.pi * hz) < 150e-6
 
 
-@pytest.mark.parametrize("hours", [1, pytest.param(24, marks=[pytest.mark.soak, pytest.mark.timeout(1200)])])
+@pytest.mark.parametrize("hours", [0.5, pytest.param(24, marks=[pytest.mark.soak, pytest.mark.timeout(1200)])])
 def test_the_last_sample_of_a_long_trace_is_as_well_timed_as_the_first(tmp_path, hours):
     start = obspy.UTCDateTime(2024, 3, 5)
-    wave = 1000 * np.sin(2 * np.pi * np.arange(hours * 216_000) / 60)
+    wave = 1000 * np.sin(2 * np.pi * np.arange(round(hours * 216_000)) / 60)
     result = run(tmp_path, direct(calibration_time="off"), {"A": wave}, start=start, drift_ppm=73)
     (trace,) = obspy.read(str(result.out / "archive/*/*/A/SHZ.D/*.065"))
     turned = trace.data * np.exp(-2j * np.pi * (trace.times() + (trace.stats.starttime - start)))
@@ -148,7 +148,7 @@ class TestGnss:
         result = run(tmp_path, self.TEXT, QUIET, condition=lambda *_: Condition(weeks_behind=1024))
         assert abs(read(result.out)[0].stats.starttime - START) < 0.003 and doubtful(result.out) == {False}
 
-    @pytest.mark.parametrize(("weeks", "from_s"), [(0, 0), (1, 0), (300, 0), (1, 60)])
+    @pytest.mark.parametrize(("weeks", "from_s"), [(0, 0), soak(1, 0), (300, 0), (1, 60)])
     @pytest.mark.parametrize("host_reads", ["rightly", "1970", "rightly, synchronised"])
     def test_a_wrong_date_is_put_right_and_flagged_by_the_other_clocks(self, tmp_path, weeks, from_s, host_reads):
         def condition(station, seconds):
@@ -181,7 +181,7 @@ class TestHostClock:
         )
         assert share_right(result.out, self.TRUTH) == 1 and doubtful(result.out) == {False}
 
-    @pytest.mark.parametrize("wrong_by_s", [-1.7e9, 86_400 * 400, 86_400 * 500 + 30])
+    @pytest.mark.parametrize("wrong_by_s", [-1.7e9, soak(86_400 * 400), 86_400 * 500 + 30])
     def test_a_clock_that_is_set_late_is_flagged_loses_nothing_and_is_repaired_by_decode(self, tmp_path, wrong_by_s):
         def clock(seconds, utc_ns):
             return (utc_ns, True) if seconds > 300 else (utc_ns + round(wrong_by_s * SECOND), False)

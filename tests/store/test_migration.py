@@ -64,7 +64,7 @@ def test_the_old_samples_move_to_raw_and_their_copy_takes_their_place(tmp_path, 
     assert_migrated(old / "out", release)
 
 
-@RELEASES
+@pytest.mark.parametrize("release", ["v1", soak("v2")])
 def test_run_migrates_before_its_first_status(tmp_path, release):
     old = copy_of(release, tmp_path)
     (old / "out/status.json").unlink()
