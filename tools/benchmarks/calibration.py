@@ -1,4 +1,4 @@
-"""For docs/figures.md: errors of the pulse fit, earthquakes during a pulse, and the monitor's cost."""
+"""Errors of the pulse fit, earthquakes during a pulse, and the monitor's cost."""
 
 import sys
 import tempfile

@@ -1,11 +1,10 @@
-"""Near or far, long earthquakes and a random swarm, for docs/figures.md.
+"""Near or far, long earthquakes and a random swarm.
 
 Settings were chosen on the even-numbered choices of six stations, and on seed 0. The others are reported as held out.
 """
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 from itertools import combinations
@@ -16,6 +15,7 @@ from obspy.geodetics import locations2degrees
 from obspy.taup import TauPyModel
 from tools.benchmarks import locating
 from tools.benchmarks.locating import CENTRE, QUAKES, START_NS, apart_km, detect, ellipses_away, pick_of
+from tools.benchmarks.shaking import SHAKING, clipped, recorded
 
 from seisline.analysis.associate import associate
 from seisline.analysis.earthquakes import find_earthquakes, near_or_far
@@ -27,28 +27,18 @@ from seisline.analysis.travel_times import P, S
 from seisline.data.event import Earthquake, Pick
 from seisline.data.event_files import read_catalogue
 from seisline.data.origin import KM_A_DEGREE, Origin
-from seisline.data.recording import Recording
-from seisline.data.series import Block, ChannelId, Series, gather
+from seisline.data.series import Block, ChannelId, Series
 from seisline.data.sites import Setup
-from seisline.data.station_files import read_stations
 from seisline.settings.examples import EXAMPLES
 from seisline.settings.load import parse_network
 from seisline.sim.placed import add_wave
 from seisline.utc import SECOND
 
-SHAKING = QUAKES.parent / "shaking"
 YELLOWKNIFE, MOLUCCA = QUAKES / "yellowknife/yka", SHAKING / "distant/molucca-2003"
 DISTANT = YELLOWKNIFE, MOLUCCA, SHAKING / "distant/samos-2020-west"
 NEAR = SHAKING / "clipped/samos-2020", SHAKING / "strong/pleasant-hill-2019", SHAKING / "strong/porangahau-2016"
 CORINTH = QUAKES / "corinth/20100118"
 DEGREES = (5, 8, 12, 17, 22, 30, 45, 60, 90)
-BOARDS_CLIP_M_S = 1.05e-3
-
-
-@cache
-def recorded(path: Path) -> tuple[list[Series], Setup]:
-    recording = Recording([path.with_suffix(".mseed")])
-    return gather(recording.blocks(set(recording.rates))), read_stations(path.with_suffix(".xml"))
 
 
 def published(path: Path) -> Origin:
@@ -160,13 +150,8 @@ def taup_records(name: str, seed: int) -> Counter[str]:
 def scaled_corinth(size: float) -> float:
     """How far it is located from where it is when not scaled. Its noise and its foreshock grow too."""
     channels, setup = recorded(CORINTH)
-    truth, scaled = max(in_records(channels, setup), key=lambda each: each.picks[0].snr).origin, []
-    for series in channels:
-        gain = setup.responses(series.id, int(series.times[0]), np.array([10.0]))
-        limit = np.inf if gain is None else BOARDS_CLIP_M_S * abs(gain[0])
-        samples = (series.samples - np.median(series.samples)) * 10 ** (size - 2.3)
-        scaled.append(replace(series, samples=samples.clip(-limit, limit)))
-    return locating.miss_km(truth, in_records(scaled, setup))
+    truth = max(in_records(channels, setup), key=lambda each: each.picks[0].snr).origin
+    return locating.miss_km(truth, in_records([clipped(each, 10 ** (size - 2.3), setup) for each in channels], setup))
 
 
 def random_swarm(

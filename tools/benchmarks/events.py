@@ -1,4 +1,4 @@
-"""The figures of docs/figures.md."""
+"""The picker beside ObsPy's, the precision of `xcorr`, and the trigger's cost."""
 
 import csv
 import tempfile

@@ -1,4 +1,4 @@
-"""For docs/figures.md. All but the simulated figures are skipped without the networks' data.
+"""Picks, locations and sizes against other networks'. Without their data, only the simulated figures are given.
 
 Settings were chosen on every second event from the first, and on the records whose source's name has a CRC-32 that
 leaves 0, 1 or 2 when divided by 4. The others are reported as held out.

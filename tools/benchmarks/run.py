@@ -1,7 +1,7 @@
 """The real `run` process with triggers and a SeedLink client, on pseudo-terminals paced at 9600 baud (Linux only).
 
 Eight stations are simulated beforehand. Every line repeats their trunk, with other IDs and at another moment.
-Memory grows for an hour while the clock fits fill. RUN_SECONDS sets the length of each run.
+Memory grows for an hour while the clock fits fill. RUN_SECONDS sets the length of the run.
 """
 
 import json

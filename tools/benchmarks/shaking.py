@@ -1,20 +1,22 @@
-"""Peaks, clipping and sizes of real large earthquakes, against what others computed. It needs ../shared/data."""
+"""Peaks, clipping and sizes of real large earthquakes, against what others computed."""
 
 import csv
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
-import obspy
 from tools.benchmarks.common import SHARED
 
 from seisline.analysis.clipping import clipped_channels
 from seisline.analysis.earthquakes import find_earthquakes
 from seisline.analysis.ground_motion import shaking_of
 from seisline.analysis.live_peaks import LivePeaks
-from seisline.data.series import EARLIEST_NS, LATEST_NS, Block, ChannelId, Series
+from seisline.data.recording import Recording
+from seisline.data.series import EARLIEST_NS, LATEST_NS, Series, gather
 from seisline.data.shaking import Extremes
-from seisline.data.sites import Setup, setup_of_inventory
+from seisline.data.sites import Setup
+from seisline.data.station_files import read_stations
 from seisline.utc import SECOND
 
 SHAKING = SHARED.parent / "shaking"
@@ -22,18 +24,17 @@ BOARDS_CLIP_M_S = 1.05e-3
 COLUMNS = "pga_m_s2", "pgv_m_s", "sa03_m_s2", "sa10_m_s2", "sa30_m_s2"
 
 
+@cache
 def recorded(path: Path) -> tuple[list[Series], Setup]:
-    blocks = (
-        Block(
-            ChannelId(*each.id.split(".")),
-            each.stats.starttime.ns,
-            rate := each.stats.sampling_rate,
-            each.data,
-            SECOND / rate,
-        )
-        for each in obspy.read(path.with_suffix(".mseed"))
-    )
-    return [each.series() for each in blocks], setup_of_inventory(obspy.read_inventory(path.with_suffix(".xml")))
+    recording = Recording([path.with_suffix(".mseed")])
+    return gather(recording.blocks(set(recording.rates))), read_stations(path.with_suffix(".xml"))
+
+
+def clipped(series: Series, factor: float, setup: Setup) -> Series:
+    """Made so many times larger, and clipped as our boards clip."""
+    gain = setup.responses(series.id, int(series.times[0]), np.array([10.0]))
+    limit = BOARDS_CLIP_M_S * abs(gain[0]) if gain is not None else np.inf
+    return replace(series, samples=((series.samples - np.median(series.samples)) * factor).clip(-limit, limit))
 
 
 def rows_of(path: Path, event: str) -> dict[str, dict[str, str]]:
@@ -72,13 +73,13 @@ def early_ratios(event: str) -> np.ndarray:
 
 
 def misjudged(path: Path) -> list[str]:
-    clipped = set(map(str, clipped_channels(recorded(path)[0])))
+    found = set(map(str, clipped_channels(recorded(path)[0])))
     labels = rows_of(path.with_name("labels.csv"), path.name)
-    return [name for name, row in labels.items() if (name in clipped) != (row["clipped"] == "yes")]
+    return [name for name, row in labels.items() if (name in found) != (row["clipped"] == "yes")]
 
 
 def scaled_sizes(sizes: list[float]) -> list[tuple[float, bool] | None]:
-    """Of the Corinth earthquake, made so large and clipped as our boards clip."""
+    """Of the Corinth earthquake, made so large."""
     channels, setup = recorded(SHARED.parent / "quakes/corinth/20100118")
 
     def size_of(records: list[Series]) -> tuple[float, bool] | None:
@@ -86,17 +87,15 @@ def scaled_sizes(sizes: list[float]) -> list[tuple[float, bool] | None]:
         size = max((each.magnitude for each in found if each.magnitude), key=lambda each: each.value, default=None)
         return size and (size.value, size.at_least)
 
-    def clipped(series: Series, factor: float) -> Series:
-        gain = setup.responses(series.id, int(series.times[0]), np.array([10.0]))
-        limit = BOARDS_CLIP_M_S * abs(gain[0]) if gain is not None else np.inf
-        return replace(series, samples=((series.samples - np.median(series.samples)) * factor).clip(-limit, limit))
-
     own = size_of(channels)
     assert own
-    return [size_of([clipped(each, 10 ** (size - own[0])) for each in channels]) for size in sizes]
+    return [size_of([clipped(each, 10 ** (size - own[0]), setup) for each in channels]) for size in sizes]
 
 
 def measure(_: Path) -> None:
+    if not SHAKING.exists():
+        print("skipped, since the recordings are not here")
+        return
     for event in ("pleasant-hill-2019", "porangahau-2016"):
         worst = np.abs(peak_errors(event)).max(axis=0)
         print(event, "worst errors:", ", ".join(f"{key} {each:.1%}" for key, each in zip(COLUMNS, worst, strict=True)))

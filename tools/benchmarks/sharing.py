@@ -1,4 +1,4 @@
-"""The FDSN services for a year's archive against a day's, what they cost the receiver, and a neighbour's backlog."""
+"""The FDSN services for a year's archive against a day's, and a neighbour's backlog."""
 
 import io
 import os
@@ -42,7 +42,6 @@ def measure(folder: Path) -> None:
             servers.enter_context(closing(server)).start()
             urls[name] = f"http://127.0.0.1:{server.port}/fdsnws/dataselect/1/query?"
         _time_an_hour(urls, samples[12 * 216_000 :][:216_001])
-
     _time_a_backlog(folder, records)
 
 

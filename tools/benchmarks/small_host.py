@@ -1,7 +1,4 @@
-"""A small network with everything on, as a Raspberry Pi would run it: its cost in real time, and its memory over days.
-
-DAYS_STATIONS sets the size of the simulated network. Each of its stations takes about four minutes.
-"""
+"""A small network with everything on: its cost in real time, and its memory over days."""
 
 import os
 import sys
@@ -14,7 +11,7 @@ from seisline.app.simulation import Simulation
 from seisline.settings.load import parse_network
 from seisline.sim.scenario import Scenario
 
-DAYS, STATIONS = 3, int(os.environ.get("DAYS_STATIONS", 20))
+DAYS, STATIONS = 3, 4
 SETTINGS = "[tremor]\nbands = [[0.5, 2], [2, 8]]\n"
 _LOOK_EVERY_S = 6 * 3600
 
