@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +20,7 @@ from seisline.repair.changes import Changes
 from seisline.repair.matching import NEAR_NS, PROBE, Account, Replaced, counts_of, digests, is_telling, judge
 from seisline.store.archive import ARCHIVE, RAW, Archive, file_of
 from seisline.store.fill import uncovered
-from seisline.store.grid_files import covered_by, in_order, lacking, made_from_taken, without
+from seisline.store.grid_files import across_steps, covered_by, in_order, lacking, made_from_taken, without
 from seisline.store.index import Index
 from seisline.store.locks import lock_days
 from seisline.store.state import changing
@@ -112,6 +112,9 @@ class ChannelMender:
     def _taken(self, day_ns: int) -> Path:
         return self._folder.root / self._name(RAW, day_ns)
 
+    def _account(self, day_ns: int) -> Account:
+        return Account(read_records(self._other.taken(day_ns))[0] + _beside(self._other.taken, day_ns))
+
     def mend_taken(
         self,
         day_ns: int,
@@ -121,8 +124,7 @@ class ChannelMender:
         overrules: bool,
         corrected: Ranges,
     ) -> None:
-        theirs = read_records(self._other.taken(day_ns))[0]
-        account = Account(theirs + _beside(self._other.taken, day_ns))
+        account = self._account(day_ns)
         start_ns, end_ns = max(period[0], day_ns), min(period[1], day_ns + DAY)
         with lock_days(self._folder.root):
             have, damaged = read_records(self._taken(day_ns))
@@ -162,11 +164,7 @@ class ChannelMender:
 
     def remove_strays(self) -> None:
         """Records whose samples belong far away: they were filed by a wrong clock, or a wrong count of wraps."""
-
-        @lru_cache(maxsize=2)
-        def account(day_ns: int) -> Account:
-            return Account(read_records(self._other.taken(day_ns))[0] + _beside(self._other.taken, day_ns))
-
+        account = lru_cache(maxsize=2)(self._account)
         starts: dict[int, list[int]] = defaultdict(list)  # by a record's digest
         for day_ns, strays in self._strays.items():
             for record in (each for each in read_records(self._taken(day_ns))[0] if each.start_ns in strays):
@@ -256,5 +254,10 @@ class ChannelMender:
             )
             covered = covered_by(kept + added)
             added += (each for records in made_from_taken(covered, taken, day_ns, steered=steered) for each in records)
-            self.mended.added_to_grid += max(_count(added) - (_count(have) - _count(kept)), 0)
-            self._store(name, have, kept + added, damaged)
+            grid, account = kept + added, cache(partial(self._account, day_ns))
+            for anew in across_steps(
+                covered, taken, day_ns, lambda *runs: account().has_no_gap_between(*runs), steered=steered
+            ):
+                grid = without(grid, covered_by(anew)) + anew
+            self.mended.added_to_grid += max(_count(grid) - _count(have), 0)
+            self._store(name, have, grid, damaged)

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from seisline.data.miniseed import Record, pack, samples_in, uncertainty_in, unpack
-from seisline.data.series import UNKNOWN_ERROR_S, Counts, Flag
+from seisline.data.series import UNKNOWN_ERROR_S, Counts, Flag, Series
 from seisline.ranges import Ranges
 from seisline.store.archive import OVERLAP_NS
 from seisline.utc import SECOND
@@ -82,6 +82,15 @@ class Account:
         places = [at // 4 for at in (after, before) if at >= 0 and not at % 4]
         near = (place for place in places if abs(self.record_at(place)[1] - time_ns) <= NEAR_NS)
         return min(near, key=lambda place: abs(place - expected), default=None)
+
+    def has_no_gap_between(self, before: Series, after: Series) -> bool:
+        ending = before.samples[-PROBE:]
+        samples = np.concatenate([ending, after.samples[:PROBE]])
+        place = self.find(samples, int(before.times[-len(ending)])) if self.records and is_telling(samples) else None
+        if place is None:
+            return False
+        last_ns, next_ns = (self.record_at(place + len(ending) + each)[1] for each in (-1, 0))
+        return abs(next_ns - last_ns - before.period_ns) < before.period_ns / 2
 
     def hold_parts(self, samples: Counts, record: Record) -> bool:
         """Of a record that it has only a part of, as at the start of the captures. Whether there was any."""

@@ -1,7 +1,8 @@
 """Completing one day file of the grid: from grid records that exist elsewhere, and from the samples as taken."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +10,10 @@ import numpy as np
 from seisline.data.grid import EDGE, resample, snapped
 from seisline.data.miniseed import Record, Segment, pack, unpack
 from seisline.data.sds import read_day_file
-from seisline.data.series import Series, join_touching
+from seisline.data.series import Series, join, join_touching
 from seisline.interpolation import GRID_HALF
 from seisline.ranges import Range, Ranges
+from seisline.store.regrid import MOST_STEP_NS, slew_ends_ns, slewed, step_between
 from seisline.utc import DAY, SECOND
 
 _AT_ONCE_NS = 3600 * SECOND
@@ -64,9 +66,43 @@ def made_from_taken(covered: Ranges, taken: Sequence[Path], day_ns: int, *, stee
         hour = hour_ns, hour_ns + _AT_ONCE_NS
         if wanted := Ranges(holes.missing(*hour)).missing(*hour):
             period = wanted[0][0] - _MARGIN_NS, wanted[-1][1] + _MARGIN_NS
-            runs = join_touching(_as_timed(each) for path in taken for each in read_day_file(path, *period))
+            runs = _runs(taken, *period)
             made = (_on_grid(run, *hole, steered) for hole in wanted for run in runs)
             yield lacking(covered, (record for series in made if series for record in pack(series)))
+
+
+def across_steps(
+    covered: Ranges, taken: Sequence[Path], day_ns: int, is_unbroken: Callable[[Series, Series], bool], *, steered: bool
+) -> Iterator[list[Record]]:
+    """The grid anew around each hole that only a step of time has left. Times alone cannot tell a step from a gap."""
+    day = day_ns, day_ns + DAY
+    segments = (each for path in taken for each in read_day_file(path, day[0] - SECOND, day[1] + SECOND, samples=False))
+    for before, after in pairwise(segments):
+        due_ns, at_ns = int(before.ends_ns[-1]), int(after.starts_ns[0])
+        margin_ns = round(EDGE * SECOND / after.rate)
+        start_ns = max(min(due_ns, at_ns) - margin_ns, day[0])
+        is_step = SECOND / after.rate / 2 <= abs(at_ns - due_ns) <= MOST_STEP_NS  # segments also end with their files
+        if not is_step or not covered.missing(start_ns, min(at_ns + margin_ns, day[1])):
+            continue
+        end_ns = min(slew_ends_ns(at_ns, at_ns - due_ns) + margin_ns, day[1])
+        for run in _slewed_together(_runs(taken, at_ns - _MARGIN_NS, at_ns + _MARGIN_NS), is_unbroken):
+            is_across = run.times[0] < min(due_ns, at_ns) - run.period_ns and max(due_ns, at_ns) < run.times[-1]
+            if is_across and (made := _on_grid(run, start_ns, end_ns, steered)):
+                yield list(pack(made))
+
+
+def _slewed_together(runs: list[Series], is_unbroken: Callable[[Series, Series], bool]) -> list[Series]:
+    joined = runs[:1]
+    for before, run in pairwise(runs):
+        if abs(step_between(before, run)) <= MOST_STEP_NS and is_unbroken(before, run):
+            joined[-1] = join([joined[-1], slewed(joined[-1], run, None)])
+        else:
+            joined.append(run)
+    return joined
+
+
+def _runs(taken: Sequence[Path], start_ns: int, end_ns: int) -> list[Series]:
+    return join_touching(_as_timed(each) for path in taken for each in read_day_file(path, start_ns, end_ns))
 
 
 def _on_grid(run: Series, start_ns: int, end_ns: int, steered: bool) -> Series | None:

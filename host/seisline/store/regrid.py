@@ -68,11 +68,11 @@ class Regridder:
         stretches = self._stretches.setdefault(series.id, [])
         before, after = left.tail if left else None, right.head if right else None
         if before and after:
-            stretch = _step_ns(before, series) + _step_ns(series, after)
+            stretch = step_between(before, series) + step_between(series, after)
             if right and abs(stretch) > max(len(series) * _MOST_STRETCH, 0.5) * series.period_ns:
                 stretches.append(right)
                 after = None
-        whole = join([part for part in (before, _slewed(before, series, after), after) if part])
+        whole = join([part for part in (before, slewed(before, series, after), after) if part])
         made = resample(whole, left.end if left else None, right.first if right else None)
         first, end = (grid_index(int(made.times[at]), made.rate) - at for at in (0, -1)) if made else (None, None)
         left, right = left if before else None, right if after else None
@@ -102,7 +102,7 @@ class Regridder:
             ]
             for root in (self._folder.raw, self._folder.archive)
         )
-        if not taken or abs(_step_ns(taken[-1], series)) > most_step_ns:
+        if not taken or abs(step_between(taken[-1], series)) > most_step_ns:
             return None
         boot, counter, stride = series.origin
         tail = replace(
@@ -132,24 +132,24 @@ class Regridder:
             ]
             for root in (self._folder.raw, self._folder.archive)
         )
-        if not taken or abs(_step_ns(series, taken[0])) > most_step_ns:
+        if not taken or abs(step_between(series, taken[0])) > most_step_ns:
             return None
         first = grid_index(int(made[0].times[0]), series.rate) if made else None
         return _Stretch(snapped(taken[0]) if steered else taken[0], None, first, None)
 
 
-def _step_ns(earlier: Series, later: Series) -> float:
+def step_between(earlier: Series, later: Series) -> float:
     return int(later.times[0] - earlier.times[-1]) - earlier.period_ns
 
 
 def _follows(earlier: Series, later: Series, most_step_ns: float) -> bool:
     boot, first, stride = earlier.origin
     is_next = later.origin == (boot, first + len(earlier) * stride, stride) and earlier.rate == later.rate
-    return is_next and abs(_step_ns(earlier, later)) <= most_step_ns
+    return is_next and abs(step_between(earlier, later)) <= most_step_ns
 
 
-def _slewed(before: Series | None, series: Series, after: Series | None) -> Series:
-    left_ns, right_ns = -_step_ns(before, series) if before else 0, _step_ns(series, after) if after else 0
+def slewed(before: Series | None, series: Series, after: Series | None) -> Series:
+    left_ns, right_ns = -step_between(before, series) if before else 0, step_between(series, after) if after else 0
     if max(abs(left_ns), abs(right_ns)) < 2:  # only rounding
         return series
     if before and after:
@@ -164,6 +164,11 @@ def _slewed(before: Series | None, series: Series, after: Series | None) -> Seri
     times[part] += slew_ns.astype(np.int64)
     uncertainty_s[part] += size_ns / SECOND
     return Series(series.id, series.rate, series.samples, times, flags, uncertainty_s, series.origin)
+
+
+def slew_ends_ns(at_ns: int, step_ns: float) -> int:
+    """The latest time that is moved for a step at `at_ns`."""
+    return at_ns + round(max(_SLEW_S * SECOND, abs(step_ns) / _SLEW))
 
 
 def _dying(step_ns: float, series: Series) -> NDArray[np.float64]:
