@@ -11,6 +11,7 @@ export function demand(condition, complaint) {
 
 export class Bus {
   #lastByteNs = 0;
+  #bits = 0; // of the byte under way
 
   constructor(pico, number) {
     this.pico = pico;
@@ -33,7 +34,7 @@ export class Bus {
   // The same chips, when PIO or the processor moves the pins one edge at a time.
   watchPins({ SCK, MOSI, MISO }) {
     const [clock, mosi, miso] = [SCK, MOSI, MISO].map((pin) => this.pico.mcu.gpio[pin]);
-    let [high, bits, heard, reply, roseNs] = [false, 0, 0, 0, -Infinity];
+    let [high, heard, reply, roseNs] = [false, 0, 0, -Infinity];
     clock.addListener(() => {
       const level = clock.outputEnable && clock.outputValue;
       if (level === high) return;
@@ -42,13 +43,13 @@ export class Bus {
       if (!chip) return;
       if (high) {
         roseNs = this.pico.nowNs;
-        if (chip.mode) reply = bits ? reply : this.#reply(chip);
-        miso.setInputValue(!!(reply & (0x80 >> bits)));
+        if (chip.mode) reply = this.#bits ? reply : this.#reply(chip);
+        miso.setInputValue(!!(reply & (0x80 >> this.#bits)));
       }
       if (high === !!chip.mode) return; // mode 0 listens at the rising edge, and mode 1 at the falling one
       heard = ((heard << 1) | mosi.outputValue) & 0xff;
-      bits = (bits + 1) % 8;
-      if (bits) return;
+      this.#bits = (this.#bits + 1) % 8;
+      if (this.#bits) return;
       chip.heard.push(heard);
       this.#lastByteNs = this.pico.nowNs;
     });
@@ -69,8 +70,10 @@ export class Bus {
     const gpio = this.pico.mcu.gpio[pin];
     chip.heard = [];
     gpio.addListener(() => {
-      if (gpio.outputEnable && !gpio.outputValue) this.selected.add(chip);
-      else if (this.selected.delete(chip) && chip.heard.length) chip.end(chip.heard.splice(0));
+      if (gpio.outputEnable && !gpio.outputValue) return this.selected.add(chip);
+      if (!this.selected.delete(chip)) return;
+      this.#bits = 0;
+      if (chip.heard.length) chip.end(chip.heard.splice(0));
     });
     return chip;
   }

@@ -30,6 +30,7 @@ export class Ads131m0x {
     this.ready.setInputValue(true);
     pico.mcu.gpio[pins.CONVERTER_RESET].addListener(() => {
       this.queue = [];
+      this.wasCutShort = false;
       this.registers[9] = 0;
       this.ready.setInputValue(true);
     });
@@ -69,7 +70,12 @@ export class Ads131m0x {
   }
 
   end(bytes) {
-    demand(bytes.length === 3 * this.inputs.length + 6, 'ADS131M0x: not a whole frame');
+    // A reader may be stopped in the middle of a frame. Nothing may then be asked of the chip until its SYNC/RESET pulses.
+    demand(!this.wasCutShort, 'ADS131M0x: a frame after one that was cut short');
+    const missing = 3 * this.inputs.length + 6 - bytes.length;
+    this.wasCutShort = missing > 0 && !bytes.some(Boolean);
+    if (this.wasCutShort) return;
+    demand(!missing, 'ADS131M0x: not a whole frame');
     const command = (bytes[0] << 8) | bytes[1];
     const address = (command >> 7) & 0x3f;
     if (!command) this.answer = this.registers[2] & 0x0700;
