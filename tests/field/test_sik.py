@@ -135,6 +135,9 @@ def loop_back(clock, monkeypatch, arguments, settings, phase=0.0):
     ("keys", "echo", "seed"),
     [
         ("duty_percent = 10\n", False, 0),
+        ("duplex = true\n", False, 4),  # the beacons beat with the radios' turns
+        soak("duplex = true\nair_kbps = 24\n", False, 11),  # and so do the station's frames
+        *(soak("duplex = true\n", False, seed) for seed in range(20, 30)),
         *(
             soak(keys, echo, seed)
             for keys in (

@@ -220,7 +220,12 @@ def _both_ways(hop: Hop, leg: Leg, up: Mapping, down: Mapping) -> Mapping | None
     trip = least_trip + (up.shift + down.shift) / 2  # as it is now, whatever is believed of the routes
     if not -error < trip < hop.configured.value + p.STANDING_QUEUE_S:
         return None
-    known = hop.measure(Term(least_trip, error + doubt))
+    # A packet radio's turns beat with the frames. That sawtooth can pass for a crystal's rate and a stair of routes,
+    # but the two directions then disagree on the rate, and only the round trip as it is now can be believed.
+    if (up.shift or down.shift) and abs(up.rate * down.rate - 1) > p.RATES_AGREE:
+        surely = max(hop.measured.value - hop.measured.error, 0.0) if hop.measured else 0.0
+        return Mapping(up.x, up.y + up.shift - trip, (up.rate + 1 / down.rate) / 2, error, max(trip - surely, 0.0))
+    known = hop.measure(Term(max(least_trip, 0.0), error + doubt))
     # Neither direction is faster than the least delay, so the truth is this near to the middle of the two.
     leeway = max(trip - known.value, 0.0) + max(known.error - error, 0.0)
     for direction, x in ((leg.up, up.x), (leg.down, down.x)) if leeway < p.LEAST_STEP_S else ():

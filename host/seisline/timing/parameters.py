@@ -3,6 +3,7 @@
 # The crystal
 CRYSTAL = 250e-6  # the most that two sound crystals' rates differ
 ODD_CRYSTAL = 1200e-6  # a steeper floor is surely a queue that drains
+RATES_AGREE = 50e-6  # the most by which the two directions of a link may differ about them, if they show a step
 WANDER = 1e-9  # of the rate, each second: three times the steepest change of one that swings 5 ppm in a day
 RATE_A_KELVIN = 0.5e-6  # twice that of a usual crystal near room temperature
 THERMOMETER_K = 0.5  # a smaller change of its reading is noise
