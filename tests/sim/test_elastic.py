@@ -56,6 +56,7 @@ class Order(Listener):
 def test_a_minute_of_full_scale_noise_arrives_exact_in_order_and_well_timed(tmp_path):
     order = Order()
     result = run_peak(tmp_path, 290, 60, 10, listeners={"order": order})
+    print(result.station["longest_behind_s"], result.summary["simulation"]["stations"]["A"])
     assert result.shares == [1, 1, 1] and not faults(result.summary)
     assert 25 < result.station["longest_behind_s"] < 45 and not result.station["samples_backfilled"]
     assert result.summary["simulation"]["stations"]["A"]["timing_error_p99_ms"] < 1
