@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+from collections import defaultdict
 from contextlib import nullcontext
 
 import numpy as np
@@ -14,6 +15,7 @@ from seisline.cli import loopback as loopback_command
 from seisline.cli import radio as radio_command
 from seisline.field import loopback, sik_radio
 from seisline.settings import sik
+from seisline.settings.model import Link
 from seisline.sim.agenda import Agenda
 from seisline.sim.packet_radio import Radio, RadioPair
 from sim.rough import NO_EVENTS, rough_run
@@ -135,9 +137,12 @@ def loop_back(clock, monkeypatch, arguments, settings, phase=0.0):
     ("keys", "echo", "seed"),
     [
         ("duty_percent = 10\n", False, 0),
-        ("duplex = true\n", False, 4),  # the beacons beat with the radios' turns
-        soak("duplex = true\nair_kbps = 24\n", False, 11),  # and so do the station's frames
-        *(soak("duplex = true\n", False, seed) for seed in range(20, 30)),
+        *(
+            soak(f"duplex = {duplex}\nair_kbps = {air_kbps}\n", False, seed)
+            for duplex in ("false", "true")
+            for air_kbps in (16, 24, 32, 64)
+            for seed in range(20, 25)
+        ),
         *(
             soak(keys, echo, seed)
             for keys in (
@@ -169,6 +174,42 @@ def test_by_the_guide_the_stated_error_covers_the_times(tmp_path, clock, monkeyp
     is_slow = result.network.stations["A"].link.baud < 19_200  # which the guide advises against
     assert scores.covered >= (0.9 if is_slow else 0.95) and (seed or np.median(scores.stated) < 0.02)
     assert result.summary["stations"]["A"]["samples_received"] == result.world.stations["A"].samples_taken
+
+
+def test_every_sender_meets_the_radios_turns_at_every_phase(tmp_path, monkeypatch):
+    written, write = defaultdict(list), Radio.write
+    monkeypatch.setattr(Radio, "write", lambda radio, *sent: (written[radio].append(sent[0]), write(radio, *sent)))
+    link = {"radio": "sik", "air_kbps": 16, "duplex": True, "delay_ms": 9}
+    text = table("lines.a", port="x") + table("concentrators.C", uplink="a", **link)
+    result = rough_run(tmp_path, text + table("stations.A", id=1, uplink="C", **link), noise(90))
+    # Frames that left like clockwork would all be at one point of this circle.
+    bunching = [abs(np.exp(2j * np.pi * np.array(times) / 0.125).mean()) for times in written.values()]
+    assert len(bunching) == 4 and max(bunching) < 0.3 and result.scores().covered == 1
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("seed", range(20, 23))
+@pytest.mark.parametrize("air_kbps", [24, 64])
+@pytest.mark.parametrize("duplex", [False, True])
+@pytest.mark.parametrize("is_busy", [False, True], ids=["two radios", "a busy trunk"])
+def test_the_stated_error_covers_the_times_behind_a_concentrator(tmp_path, is_busy, duplex, air_kbps, seed):
+    link = {"radio": "sik", "air_kbps": air_kbps, "duplex": duplex, "delay_ms": 150 / air_kbps}
+    text = table("lines.a", port="x") + table("concentrators.C", uplink="a", **link)
+    wired = {"baud": 9600, "duplex": duplex, "delay_ms": 0, "prefer": "latency"}
+    for number, name in enumerate("ABDE" if is_busy else "A", 1):
+        text += table(f"stations.{name}", id=number, uplink="C", **wired if is_busy else link)
+    scores = rough_run(tmp_path, text, noise(1200), seed=seed).scores()
+    print(scores)
+    assert scores.covered >= 0.95
+
+
+@pytest.mark.parametrize(("air_kbps", "seed"), [(64, 4), soak(24, 11)])
+def test_a_return_path_bounds_the_error_of_boards_that_send_like_clockwork(tmp_path, monkeypatch, air_kbps, seed):
+    monkeypatch.setattr(Link, "dither_us", 0)
+    text = NETWORK.replace(
+        "duty_percent = 10\n", f"duplex = true\nair_kbps = {air_kbps}\ndelay_ms = {150 / air_kbps}\n"
+    )
+    assert rough_run(tmp_path, text.replace("PEAK", "A"), noise(1500), seed=seed).scores().covered >= 0.95
 
 
 def test_a_radio_is_found_at_any_speed_read_and_set(clock, radio):

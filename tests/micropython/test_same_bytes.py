@@ -20,7 +20,8 @@ ORDERS = {
 # A command's signature and a card's files allocate, in the main loop: those seconds run unlocked.
 ORDER_SECONDS = [second + later for second in ORDERS for later in (0, 1)]
 TRUNK = "baud = 9600\nduplex = true"
-FOUR = ("duplex = true", 'format = "words"', 'profile = "sro"', 'profile = "backpack"')
+RADIO = 'radio = "sik"'
+FOUR = (f"duplex = true\nbaud = 1200\n{RADIO}", 'format = "words"', 'profile = "sro"', 'profile = "backpack"')
 SCENARIOS = {
     "mark1": (network_of('profile = "mark1"'), {}, (), {wire.REPAIR}),
     "mark2": (network_of(""), {}, (), {wire.REPAIR, wire.HEALTH, wire.IDENTITY}),
@@ -37,7 +38,7 @@ SCENARIOS = {
     "backfill": (network_of("duplex = true"), beacons(40) | {25: request(1, 300, 600)}, (), {"late", wire.TIMING}),
     "card": (network_of("duplex = true\ncard = true"), {25: request(1, 0, 600)}, range(100), {"late"}),
     "concentrator": (
-        network_of(*FOUR, trunk=TRUNK),
+        network_of(*FOUR, trunk=f"{TRUNK}\n{RADIO}"),
         beacons(40) | {25: request(1, 300, 600)},
         (),
         {"late", wire.OF_CONCENTRATOR | wire.TIMING},

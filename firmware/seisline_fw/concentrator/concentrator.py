@@ -49,7 +49,7 @@ class Concentrator:
             from seisline_fw.wire import turns
 
             self._member = turns.Member(config, turns.CONCENTRATOR + self.id, MOST_LINE_BYTES, start.now_us)
-        self._trunk = self._member or Sender(config["baud"], start.now_us)
+        self._trunk = self._member or Sender(config["baud"], start.now_us, config.get("dither_us", 0))
         self.senders = [(TRUNK, self._trunk)] + [(each.number, each.sender) for each in self.inputs if each.sender]
         self._boot = start.boot
         self._second = start.counter  # a concentrator's counter counts seconds

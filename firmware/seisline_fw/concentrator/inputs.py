@@ -47,7 +47,7 @@ class Input:
         self.queue = FrameQueue(min(_QUEUE_S * baud // 10, _MOST_QUEUE_BYTES) + 2 * wire.MOST_BYTES)
         self.neighbours = [Neighbour()]
         self.head: Head | None = None  # its sender, on a half-duplex channel
-        self.sender = Sender(baud, start.now_us) if config["duplex"] else None
+        self.sender = Sender(baud, start.now_us, config.get("dither_us", 0)) if config["duplex"] else None
         self.returning = FrameQueue(_RETURN_QUEUE_BYTES if config["duplex"] else 0)
         self.beacon_second = -1
         self.has_concentrator = False

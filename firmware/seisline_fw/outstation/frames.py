@@ -49,7 +49,7 @@ class FramesOutstation(Outstation):
             from seisline_fw.wire import turns
 
             self.member = turns.Member(config, config["id"], _longest_frame(config), start.now_us)
-        self.sender = self.member or Sender(config["baud"], start.now_us)
+        self.sender = self.member or Sender(config["baud"], start.now_us, config.get("dither_us", 0))
         super().__init__(config, front_end, start, self.sender.out)
         ring = self.sampler.ring
         layout = self.layout

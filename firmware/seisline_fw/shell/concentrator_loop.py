@@ -66,6 +66,7 @@ class ConcentratorLoop(Loop):
         for sender, port in self._senders:
             if sender.loaded:
                 now_us = clock()
-                port.write(sender.out, sender.send(us_add(now_us, self._latency.us)))
-                self._latency.note(now_us, clock())
+                if count := sender.send(us_add(now_us, self._latency.us)):
+                    port.write(sender.out, count)
+                    self._latency.note(now_us, clock())
         return loaded

@@ -13,6 +13,7 @@ HAND_OVER_US = 20_000  # a frame goes to the UART this early, so that a pause le
 NOISE_US = 100_000  # a line that was idle this long may have picked up noise, which a first zero cuts off
 # After a longer pause within a frame, its earlier bytes may be another's that began alike. Late is the safe side.
 PAUSE_US = 100_000
+_DITHER_AFTER_US = 20_000  # of silence, so that a full line loses no time
 _LONG_AGO_US = 60_000_000
 
 
@@ -24,10 +25,16 @@ def wire_us(count: int, baud: int) -> int:
 
 
 class Sender:
-    """`load` does the slow work first, so that `send` can stamp the wait just before the bytes leave."""
+    """`load` does the slow work first, so that `send` can stamp the wait just before the bytes leave.
 
-    def __init__(self, baud: int, now_us: int) -> None:
+    Frames that come like clockwork beat with a packet radio's turns, and their least delay then rises and falls like a
+    saw. So a frame that follows a silence is held for a random part of `dither_us`.
+    """
+
+    def __init__(self, baud: int, now_us: int, dither_us: int = 0) -> None:
         self.baud = baud
+        self.held_until_us = now_us  # of the frame that is loaded
+        self._dither_us = dither_us
         self.out = bytearray(MOST_LINE_BYTES)
         self.loaded = False
         self.is_clear = True  # to send. A board that obeys CTS sets it
@@ -49,17 +56,20 @@ class Sender:
 
     def load(self, frame: bytearray, length: int, since_us: int, flags: int, now_us: int) -> None:
         """The frame has been waiting from `since_us`; `flags` are added to its own."""
-        lead = 1 if self.idle_us(now_us) >= NOISE_US else 0
+        idle_us = self.idle_us(now_us)
+        lead = 1 if idle_us >= NOISE_US else 0
         self.out[0] = 0
         self._state = stuff(frame, length - CHANGING, self.out, begin(lead))
         copy(frame, length - CHANGING, self._tail, 0, CHANGING)
         self._since_us = us_add(since_us, -wire_us(lead, self.baud))
         self._flags = flags
+        chance = frame[length - 1] if idle_us >= _DITHER_AFTER_US else 0  # of the CRC
+        self.held_until_us = us_add(now_us, (self._dither_us >> 8) * chance)
         self.loaded = True
 
     def send(self, now_us: int) -> int:
         """How many bytes of `out` to write at once."""
-        if not self.loaded:
+        if not self.loaded or (self._dither_us and us_diff(self.held_until_us, now_us) > 0):
             return 0
         self.loaded = False
         start_us = now_us if self.idle_us(now_us) > 0 else self.free_us

@@ -181,6 +181,8 @@ class Simulation:
         for line in lines:
             if data := self._downlinks.next_bytes(line, lambda: now + self.STEADY_AT_START_S):
                 self.world.host_lines[line](now, data)
+            elif self._downlinks.is_holding(line):
+                self.world.agenda.add(now + HEAD_EVERY_S, self._write, [line])
 
     def _command(self, now: float, order: Command) -> None:
         self._dispatcher.command(*order[1:], 60.0, lambda result: self.results.append((order, result)))

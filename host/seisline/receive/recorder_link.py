@@ -30,6 +30,7 @@ def wiring_of(network: Network, keys: dict[str, bytes]) -> Wiring:
             tuple(stations.get(name, ())),
             caller_of(node, keys.get(node.name)) if network.lines[name].listens else None,
             asdict(channel_of(network, node).head_settings()) if node.link.half_duplex else None,
+            node.link.dither_us,
         )
         for name, node in network.node_on_line.items()
     }

@@ -41,6 +41,7 @@ def beacon_name(host_boot: str) -> int:
 class _Line:
     baud: int
     turns: dict[str, Any] | None
+    dither_us: int
     sender: Sender | None = None
     deframer: Deframer = field(default_factory=Deframer)
     queue: deque[Downward] = field(default_factory=lambda: deque(maxlen=_MOST_QUEUED))
@@ -59,8 +60,9 @@ class Downlinks:
         old, self.lines = self.lines, {}
         for name, each in wires.items():
             if each.duplex:
-                is_same = name in old and (old[name].baud, old[name].turns) == (each.baud, each.turns)
-                self.lines[name] = old[name] if is_same else _Line(each.baud, each.turns)
+                settings, line = (each.baud, each.turns, each.dither_us), old.get(name)
+                is_same = line is not None and (line.baud, line.turns, line.dither_us) == settings
+                self.lines[name] = old[name] if is_same else _Line(*settings)
         self.channels = [name for name, line in self.lines.items() if line.turns]
 
     def hear(self, name: str, data: bytes, now: float) -> None:
@@ -78,12 +80,17 @@ class Downlinks:
     def has_room(self, line: str) -> bool:
         return line in self.lines and not self.lines[line].queue
 
+    def is_holding(self, name: str) -> bool:
+        sender = self.lines[name].sender
+        return sender is not None and sender.loaded
+
     def next_bytes(self, name: str, clock: Callable[[], float]) -> bytes:
         """What to write to the line at once; usually nothing."""
         line, now = self.lines[name], clock()
         now_us = ticks_us(now)
         if not line.sender:
-            line.sender = Head(line.baud, line.turns, now_us) if line.turns else Sender(line.baud, now_us)
+            baud = line.baud
+            line.sender = Head(baud, line.turns, now_us) if line.turns else Sender(baud, now_us, line.dither_us)
         sender = line.sender
         if isinstance(sender, Head):
             if not sender.is_ready(bool(line.queue), now_us):
@@ -95,11 +102,9 @@ class Downlinks:
                 self._load(sender, self._beacon(now, bytes(self._frame[wire.BODY : end])), int(now), now_us)
         elif line.queue and sender.ready(now_us):
             self._load(sender, line.queue.popleft(), now, now_us)
-        elif line.beacon_second != int(now) and sender.idle_us(now_us) >= GUARD_US:
+        elif line.beacon_second != int(now) and sender.ready(now_us) and sender.idle_us(now_us) >= GUARD_US:
             line.beacon_second = int(now)
             self._load(sender, self._beacon(now, b""), int(now), now_us)
-        else:
-            return b""
         return bytes(sender.out[: sender.send(ticks_us(clock()))])
 
     def _beacon(self, now: float, body: bytes) -> Downward:

@@ -25,6 +25,7 @@ class Wire(NamedTuple):
     stations: tuple[str, ...]
     caller: Caller | None
     turns: dict[str, Any] | None = None  # what the head of a half-duplex channel is built from
+    dither_us: int = 0
 
 
 class Wiring(NamedTuple):

@@ -28,6 +28,7 @@ class _Settings:
     dials_in: bool | None  # None for false, so that a board of release 1 still matches its network file
     half_duplex: TurnSettings | None
     cts: bool | None
+    dither_us: int | None
 
     @property
     def checksum(self) -> int:
@@ -73,6 +74,7 @@ class InputSettings:
     layout: int | None
     us_per_byte: int
     half_duplex: TurnSettings | None
+    dither_us: int | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,6 +105,7 @@ def board_settings(network: Network, node: Node, key: bytes | None = None) -> Bo
             dials_in=node.link.dials_in or None,
             half_duplex=turns,
             cts=node.link.cts or None,
+            dither_us=node.link.dither_us or None,
             inputs=[_input(network, number, child) for number, child in network.inputs(node.name).items()],
         )
     equipment = node.instrument.latest
@@ -117,6 +120,7 @@ def board_settings(network: Network, node: Node, key: bytes | None = None) -> Bo
         dials_in=node.link.dials_in or None,
         half_duplex=turns,
         cts=node.link.cts or None,
+        dither_us=node.link.dither_us or None,
         format=node.format,
         layout=node.layout.number,
         prefer=node.prefer,
@@ -147,6 +151,7 @@ def _input(network: Network, number: int, node: Node) -> InputSettings:
         layout=node.layout.number if isinstance(node, Station) and node.sends_words else None,
         us_per_byte=_us_per_byte(network, *network.sharing(node)),
         half_duplex=channel_of(network, node).head_settings() if node.link.half_duplex else None,
+        dither_us=node.link.dither_us or None,
     )
 
 

@@ -74,6 +74,11 @@ class Link:
         return min(self.baud / 10, self.throughput or of_radio)
 
     @property
+    def dither_us(self) -> int:
+        """How long its senders may hold a frame: one turn of its packet radio."""
+        return round(sik.air_times(self.air_kbps).turn_s * 1e6) if self.radio else 0
+
+    @property
     def place(self) -> tuple[str, int] | None:
         """The host's line or the concentrator's input at its upper end; None for whichever input is free."""
         return (self.line, 0) if not self.parent else (self.parent, self.input) if self.input else None

@@ -17,6 +17,10 @@ class AirTimes(NamedTuple):
     window_s: float  # each radio of a pair has one in turn
     silence_s: float  # after each window
 
+    @property
+    def turn_s(self) -> float:
+        return self.window_s + self.silence_s
+
 
 def air_times(air_kbps: int) -> AirTimes:
     """As `tdm_init` in tdm.c works them out, with no error correction and the usual preamble."""

@@ -15,6 +15,7 @@ from seisline_fw.node import make_concentrator
 from seisline_fw.wire import messages
 from seisline_fw.wire.frame import BOOT_MODULUS
 from seisline_fw.wire.reports import Start
+from seisline_fw.wire.wrap import us_diff
 
 _IDLE_S = 0.2
 
@@ -71,7 +72,9 @@ class SimulatedConcentrator:
             if count := sender.send(now_us):
                 self.sends[port](now, bytes(sender.out[:count]))
             busy_us = -sender.idle_us(now_us)
-            if busy_us > 0 and (port != TRUNK or not firmware.is_drained()):
+            if sender.loaded:
+                wait_us = min(wait_us, us_diff(sender.held_until_us, now_us) + 100)
+            elif busy_us > 0 and (port != TRUNK or not firmware.is_drained()):
                 wait_us = min(wait_us, busy_us + 1)
             elif busy_us > -GUARD_US:
                 wait_us = min(wait_us, busy_us + GUARD_US + 100)

@@ -60,7 +60,7 @@ class RadioPair:
     ) -> None:
         self._owner, self._other = radios
         self._times, self._most_duty, self._agenda = sik.air_times(air_kbps), duty_percent / 100, agenda
-        self._turn_s = self._times.window_s + self._times.silence_s
+        self._turn_s = self._times.turn_s
         self._window_end = 0.0
         agenda.add(phase * self._turn_s, self._begin_window)
 
