@@ -65,10 +65,9 @@ def trends(history: list[Calibration], limits: Tolerances, period: Span) -> byte
             days, values, uncertainties, nominal, reversed_ = np.array(rows).T
             if name == "sensitivity":
                 values, uncertainties = 100 * values / nominal * (1 - 2 * reversed_), 100 * uncertainties / nominal
-                nominal, allowed = np.full(len(days), 100.0), np.full(len(days), limits.sensitivity_percent)
+                nominal, allowed = np.full(len(days), 100.0), limits.sensitivity_percent
             else:
-                share = limits.damping / nominal if name == "damping" else limits.frequency_percent / 100
-                allowed = nominal * share
+                allowed = limits.damping if name == "damping" else nominal * limits.frequency_percent / 100
             edges = np.r_[period[0] / DAY, days[1:], period[1] / DAY]
             axes.stairs(nominal + allowed, edges, baseline=nominal - allowed, fill=True, color=GREEN, alpha=0.13)
             outside = np.abs(values - nominal) - uncertainties > allowed
