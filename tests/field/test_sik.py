@@ -171,8 +171,7 @@ def test_by_the_guide_the_stated_error_covers_the_times(tmp_path, clock, monkeyp
     result = rough_run(tmp_path, (text + delays).replace("PEAK", "A"), noise(seconds), seed=seed)
     scores = result.scores(result.out)
     print(repr(keys), "echo" * echo, repr(delays), scores)
-    is_slow = result.network.stations["A"].link.baud < 19_200  # which the guide advises against
-    assert scores.covered >= (0.9 if is_slow else 0.95) and (seed or np.median(scores.stated) < 0.02)
+    assert scores.covered >= 0.95 and (seed or np.median(scores.stated) < 0.02)
     assert result.summary["stations"]["A"]["samples_received"] == result.world.stations["A"].samples_taken
 
 
