@@ -1,5 +1,6 @@
 import gc
 import os
+from itertools import groupby
 
 import pytest
 from hypothesis import settings
@@ -10,6 +11,9 @@ settings.load_profile("seeded")
 # As the `seisline` command sets them, and for its reasons. Most tests call it in their own process.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(20_000)
+
+# These start first, or one of them would end the run alone.
+LONGEST = ("test_update", "test_rough_links", "test_sick_network", "test_timing")
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -27,6 +31,13 @@ def figures_not_painted():
 def painted(figures_not_painted, monkeypatch):
     """Some test of each kind of picture asks for this."""
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", figures_not_painted)
+
+
+def pytest_collection_modifyitems(items):
+    """Each folder gives a file in turn, so that tests which wait on real ports run beside tests that compute."""
+    files = sorted({item.path for item in items})
+    turns = {path: turn for _, folder in groupby(files, lambda path: path.parent) for turn, path in enumerate(folder)}
+    items.sort(key=lambda item: -1 if item.path.stem in LONGEST else turns[item.path])
 
 
 def pytest_collection_finish():

@@ -1,7 +1,7 @@
 """The example `eastern` with many faults, simulated behind its page: for the browser tests and the pictures."""
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -48,8 +48,14 @@ class SickNetwork:
     WEO was cut for 50 s. Times are seconds from the start.
     """
 
-    def __init__(self, folder: Path, head_start_s: int, quakes_s: Sequence[int], pulse_s: int) -> None:
-        network = parse_network(example_text("eastern") + _SETTINGS)
+    def __init__(
+        self, folder: Path, head_start_s: int, quakes_s: Sequence[int], pulse_s: int, without: Collection[str] = ()
+    ) -> None:
+        """`without` names tables of the example that are left out, such as `stations.KAQ`."""
+        tables = example_text("eastern").split("\n[")
+        network = parse_network(
+            "\n[".join(each for each in tables if each.partition("]")[0] not in without) + _SETTINGS
+        )
         start_ns, length_s = PULSE_NS - pulse_s * SECOND, head_start_s + _LIVE_S
         sources = [
             Source(replace(origin, time_ns=start_ns + at_s * SECOND), counts)

@@ -8,6 +8,13 @@ they call as attributes, and avoid built-in functions.
 masks each byte that it stores, and names only constants that its own module makes with `const`.
 """
 
+
+def hot(value: "Same") -> "Same":
+    return value
+
+
+viper = const = ptr16 = hot
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
@@ -17,11 +24,4 @@ if TYPE_CHECKING:
     ptr8: TypeAlias = Any  # bytes where a kernel only reads, and else a bytearray
     ptr32: TypeAlias = array[int]
 else:
-    ptr8 = ptr32 = None
-
-
-def hot(value: "Same") -> "Same":
-    return value
-
-
-viper = const = ptr16 = hot
+    ptr8 = ptr32 = hot

@@ -202,13 +202,11 @@ def test_the_stated_error_covers_the_times_behind_a_concentrator(tmp_path, is_bu
     assert scores.covered >= 0.95
 
 
-@pytest.mark.parametrize(("air_kbps", "seed"), [(64, 4), soak(24, 11)])
-def test_a_return_path_bounds_the_error_of_boards_that_send_like_clockwork(tmp_path, monkeypatch, air_kbps, seed):
+def test_a_return_path_shows_that_the_saw_of_undithered_frames_is_no_stair_of_routes(tmp_path, monkeypatch):
     monkeypatch.setattr(Link, "dither_us", 0)
-    text = NETWORK.replace(
-        "duty_percent = 10\n", f"duplex = true\nair_kbps = {air_kbps}\ndelay_ms = {150 / air_kbps}\n"
-    )
-    assert rough_run(tmp_path, text.replace("PEAK", "A"), noise(1500), seed=seed).scores().covered >= 0.95
+    text = NETWORK.replace("duty_percent = 10\n", "duplex = true\nair_kbps = 24\ndelay_ms = 6.25\n")
+    scores = rough_run(tmp_path, text.replace("PEAK", "A"), noise(700), seed=1).scores()
+    assert scores.covered >= 0.95 and scores.p99 < 0.02
 
 
 def test_a_radio_is_found_at_any_speed_read_and_set(clock, radio):

@@ -111,7 +111,7 @@ def begin(receiver, lines):
     receiver.take(ClockReading(0, START.ns, True, 1e-5))
 
 
-FUZZ_SEEDS = pytest.mark.parametrize("seed", [seed if seed in (2, 18) else soak(seed) for seed in range(1, 22)])
+FUZZ_SEEDS = pytest.mark.parametrize("seed", [seed if seed == 2 else soak(seed) for seed in range(1, 22)])
 
 
 def any_frame(random, ids, step, boots=(1, 1, 2)):

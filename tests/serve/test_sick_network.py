@@ -11,6 +11,10 @@ from serve.test_page import INK
 
 pytestmark = pytest.mark.skipif(not (CHROMIUM and DRIVER), reason="needs chromium and chromedriver on PATH")
 
+# These healthy parts would only take time.
+LEFT_OUT = [f"stations.{name}" for name in ("KAQ", "VDQ", "GNT", "EBN", "GSQ", "LPQ", "HTQ", "MNQ")]
+LEFT_OUT += ["concentrators.GASPE", "concentrators.MANIC", "lines.kaq", "lines.vdq", "lines.gnt", "lines.manicouagan"]
+
 
 def visit(browser, url, screen, selector):
     browser.get("about:blank")
@@ -25,10 +29,9 @@ def assert_tidy(browser, screen):
     assert not (errors := browser.get_log("browser")), str(errors)
 
 
-def check_the_overview_says_what_is_wrong_and_where(browser, sick, screen, tmp_path):
+def check_the_overview_says_what_is_wrong_and_where(browser, sick, screen):
     visit(browser, sick.url, screen, "#quake a")
-    browser.save_screenshot(tmp_path / f"overview-{screen[0]}.png")
-    assert "Earthquake M" in browser.title and browser.title.endswith("16 of 20 up · 4 faulty · 7 alarms · Seisline XX")
+    assert "Earthquake M" in browser.title and browser.title.endswith("8 of 12 up · 4 faulty · 7 alarms · Seisline XX")
     causes = ["Trunk down", "Station silent", "Dead channel", "Water in the vault", "Power", "Reversed polarity"]
     assert texts(browser, "#alarms h3") == causes
     assert texts(browser, "#alarms li:first-child a") == ["NB", "GGN", "KLN", "LMN"]
@@ -51,7 +54,7 @@ def check_the_overview_says_what_is_wrong_and_where(browser, sick, screen, tmp_p
     assert_tidy(browser, screen)
 
 
-def check_a_stations_page_is_reached_from_everywhere_and_back_returns(browser, sick, screen, tmp_path):
+def check_a_stations_page_is_reached_from_everywhere_and_back_returns(browser, sick, screen):
     visit(browser, sick.url, screen, "#stations a")
     for link, name, place, words in (
         ("#alarms [data-key=GGN]", "GGN", "#path li:nth-child(3)", "9600 baud"),
@@ -59,7 +62,9 @@ def check_a_stations_page_is_reached_from_everywhere_and_back_returns(browser, s
         ("#stations a[data-key=WEO]", "WEO", "#past td", "is silent"),
         ("#stations a[data-key=CKO]", "CKO", "#calibrations td", "passed"),
     ):
-        browser.find_element("css selector", link).click()
+        element = browser.find_element("css selector", link)
+        browser.execute_script("arguments[0].scrollIntoView({block: 'nearest'})", element)  # clear of the news
+        element.click()
         wait_for(browser, place, words)
         assert texts(browser, "#station-head h2") == [name]
         assert_tidy(browser, screen)
@@ -73,7 +78,6 @@ def check_a_stations_page_is_reached_from_everywhere_and_back_returns(browser, s
     wait_until(lambda: browser.execute_script(INK, "[aria-label=Helicorder]:not(#helicorders *)") > 50)
     assert browser.execute_script(INK, "[aria-label=Spectrogram]") > 50
     wait_for(browser, "#trends figcaption", "Tremor (RSAM), SHZ")
-    browser.save_screenshot(tmp_path / f"station-{screen[0]}.png")
     Select(browser.find_element("name", "days")).select_by_visible_text("1 year")
     browser.refresh()
     wait_for(browser, "#trends figcaption", "Battery 12.6 V")
@@ -93,15 +97,15 @@ def check_a_hung_receiver_shows_as_stale_until_it_runs_again(browser, sick):
         assert "not live" in browser.execute_script(after)
     finally:
         sick.running.set()
-    wait_until(lambda: "16 of 20 up" in browser.title)
+    wait_until(lambda: "8 of 12 up" in browser.title)
     assert texts(browser, "#stale") == [""]
 
 
 @pytest.mark.usefixtures("painted")
 def test_the_page_of_a_sick_network(browser, tmp_path):
-    """One test, since each of pytest's workers would otherwise run the simulation. It leaves screenshots."""
-    with SickNetwork(tmp_path, head_start_s=280, quakes_s=[70], pulse_s=40).served() as sick:
+    """One test, since each of pytest's workers would otherwise run the simulation."""
+    with SickNetwork(tmp_path, head_start_s=280, quakes_s=[70], pulse_s=40, without=LEFT_OUT).served() as sick:
         for screen in ((1400, 900), (360, 740)):
-            check_the_overview_says_what_is_wrong_and_where(browser, sick, screen, tmp_path)
-            check_a_stations_page_is_reached_from_everywhere_and_back_returns(browser, sick, screen, tmp_path)
+            check_the_overview_says_what_is_wrong_and_where(browser, sick, screen)
+            check_a_stations_page_is_reached_from_everywhere_and_back_returns(browser, sick, screen)
         check_a_hung_receiver_shows_as_stale_until_it_runs_again(browser, sick)

@@ -128,8 +128,8 @@ def test_dots_and_long_words_are_free_in_text_and_comments(tmp_path):
 
 @pytest.mark.parametrize("blank", ["\n", " \t\r\n", "#\n", " "])
 def test_padding_is_read_in_one_pass(blank, tmp_path):
-    """Work that grew as the square would take a day at this size."""
-    result = check(tmp_path, blank * 400_000 + direct() + blank * 400_000 + "\nlatitude = 91")
+    """Work that grew as the square would take over an hour at this size."""
+    result = check(tmp_path, blank * 100_000 + direct() + blank * 100_000 + "\nlatitude = 91")
     assert result.exit_code == 2 and "91 is outside" in result.stderr
 
 

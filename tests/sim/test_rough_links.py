@@ -126,7 +126,8 @@ def test_a_step_soon_after_a_restart(tmp_path, delays_s):
     ids=["a restart within a detour", "a restart within a slow drain", "a backlog at connection"],
 )
 def test_queues_and_detours(tmp_path, seeds, duplex, over_s, trouble):
-    results = runs(tmp_path, seeds, direct(duplex=duplex), duration_s=over_s + 900, **trouble)
+    station = {"profile": "hires", "rate": 20} if seeds == 1 else {}  # which costs the simulator least
+    results = runs(tmp_path, seeds, direct(duplex=duplex, **station), duration_s=over_s + 900, **trouble)
     assert_good_both_ways(results, over_s=over_s, within_s=0.001)
     assert not (results[0].out / "aside").exists()
     if duplex or seeds > 1:

@@ -115,9 +115,15 @@ class Allowance:
         self._then_us = now_us
 
     def covers(self, count: int, now_us: int) -> bool:
-        self._credit_us = min(self._credit_us + max(us_diff(now_us, self._then_us), 0), self._most_us)
+        """Full credit covers any frame. This runs at every poll, so it calls no built-in function."""
+        elapsed_us = us_diff(now_us, self._then_us)
         self._then_us = now_us
-        return self._credit_us >= min(count * self.us_per_byte, self._most_us)
+        if elapsed_us > 0:
+            self._credit_us += elapsed_us
+        if self._credit_us >= self._most_us:
+            self._credit_us = self._most_us
+            return True
+        return self._credit_us >= count * self.us_per_byte
 
     def bytes_left(self) -> int:
         """As of the last `covers`."""

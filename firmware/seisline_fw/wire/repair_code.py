@@ -44,13 +44,11 @@ def evaluate_columns(stream: ptr8, products: ptr8, out: ptr8, plan: ptr32) -> No
     """By Horner's rule, with plan = (first byte, rows, size of the ring `stream`, columns, place in `out`)."""
     size = plan[2]
     for column in range(plan[3]):
-        at = plan[0] + column
-        rows = plan[1]
+        first = plan[0] + column
+        end = first + plan[1] * WIDTH
         value = 0
-        while rows:
+        for at in range(first, end if end < size else size, WIDTH):
             value = products[value] ^ stream[at]
-            at += WIDTH
-            if at >= size:
-                at -= size
-            rows -= 1
+        for at in range(first & WIDTH - 1, end - size, WIDTH):  # past the end of the ring
+            value = products[value] ^ stream[at]
         out[plan[4] + column] = value

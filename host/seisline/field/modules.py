@@ -2,6 +2,7 @@
 
 import ast
 from collections.abc import Container, Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -40,10 +41,10 @@ def imported_by(paths: list[Path], unused: Container[str]) -> list[Path]:
     while paths:
         path = paths.pop()
         try:
-            tree = ast.parse(path.read_bytes(), str(path))
+            imports = _imports_in(path.read_bytes(), str(path))
         except (SyntaxError, ValueError) as error:
             raise InputError(f"{path}: {error}") from None
-        for name, is_lazy in _imports(tree, False):
+        for name, is_lazy in imports:
             parts = name.split(".")
             packages = [parts[:depth] for depth in range(1, len(parts) + 1)]
             if parts[0] != FIRMWARE.name or (is_lazy and any(".".join(each) in unused for each in packages)):
@@ -54,6 +55,12 @@ def imported_by(paths: list[Path], unused: Container[str]) -> list[Path]:
                     found.add(file)
                     paths.append(file)
     return sorted(found)
+
+
+@cache
+def _imports_in(source: bytes, name: str) -> tuple[tuple[str, bool], ...]:
+    """Every node of a network is built from the same files."""
+    return tuple(_imports(ast.parse(source, name), False))
 
 
 def _imports(node: ast.AST, is_lazy: bool) -> Iterator[tuple[str, bool]]:

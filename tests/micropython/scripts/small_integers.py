@@ -14,7 +14,7 @@ locked = False
 
 
 def checked(value):
-    if locked and (isinstance(value, float) or (isinstance(value, int) and not -(1 << 30) <= value < 1 << 30)):
+    if locked and (not -(1 << 30) <= value < 1 << 30 if type(value) is int else type(value) is float):
         raise MemoryError(f"{value} would allocate")
     return value
 
