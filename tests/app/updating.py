@@ -27,7 +27,7 @@ from seisline_fw.update.releases import prepare_updates
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire.messages import RESET_CAUSES
 from seisline_fw.wire.reports import Start
-from seisline_fw.wire.unpacking import ticks_in
+from seisline_fw.wire.tick_count import ticks_in
 from seisline_fw.wire.wrap import TICKS_MASK
 
 RATE, RESTART_S, MOST_BAUD = 20, 3.0, 9600  # the radio carries no more

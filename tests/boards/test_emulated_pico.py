@@ -35,9 +35,9 @@ from seisline.field.repl import open_repl
 from seisline.frames import rows
 from seisline.receive.lines.words import WordLine
 from seisline.store.update_plan import Change, Plan, UpdateFiles
+from seisline.unpacking import unpack
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import messages
-from seisline_fw.wire.unpacking import unpack
 
 pytestmark = [
     pytest.mark.soak,

@@ -13,7 +13,7 @@ from seisline.settings.load import parse_network
 from seisline_fw.shell.parts import Digitiser, Port
 from seisline_fw.shell.station_loop import StationLoop
 from seisline_fw.wire.reports import Start
-from seisline_fw.wire.unpacking import ticks_in
+from seisline_fw.wire.tick_count import ticks_in
 from sim.test_shared_channel import shared
 
 PINS = SimpleNamespace(UPLINK_CTS=2, UPLINK_KEY=3)

@@ -14,9 +14,9 @@ from seisline.field.boards import load_board
 from seisline.frames import FrameLine, rows
 from seisline.settings.board_config import board_config
 from seisline.settings.load import parse_network
+from seisline.unpacking import unpack
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import messages
-from seisline_fw.wire.unpacking import unpack
 
 NETWORK = parse_network('[lines.a]\nport = "x"\n[stations.A]\nid = 7\nuplink = "a"')
 CONFIG = board_config(NETWORK, NETWORK.stations["A"])

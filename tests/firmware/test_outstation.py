@@ -9,10 +9,11 @@ from firmware.rig import KEY, Rig
 from networks import full_scale_noise, noise, on_the_line
 from seisline.frames import rows
 from seisline.receive.downlink.orders import encode_rows, sign
+from seisline.unpacking import unpack
 from seisline_fw.outstation.calibration import coil_level
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import messages, words
-from seisline_fw.wire.unpacking import ticks_in, unpack
+from seisline_fw.wire.tick_count import ticks_in
 from seisline_fw.wire.wrap import COUNTER_MODULUS
 
 DAY = 86_400 * 60

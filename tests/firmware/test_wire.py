@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from networks import on_the_line
 from seisline.frames import FrameLine, rows, unstuff
 from seisline.receive.boots.bodies import Body, decode_together
+from seisline.unpacking import unpack
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import wrap
 from seisline_fw.wire.crc import crc_into
@@ -16,7 +17,6 @@ from seisline_fw.wire.layouts import LAYOUTS
 from seisline_fw.wire.messages import Row, size_of
 from seisline_fw.wire.packing import Packer, parameter_bits
 from seisline_fw.wire.stuffing import Deframer
-from seisline_fw.wire.unpacking import unpack
 
 crc32 = mkCrcFun("crc-32")
 bodies = st.binary(max_size=wire.MOST_BYTES - wire.LEAST_BYTES) | st.integers(235, 260).map(lambda n: b"\xff" * n)

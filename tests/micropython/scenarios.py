@@ -15,7 +15,7 @@ from seisline.settings.load import parse_network
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import messages, signature, stuffing
 from seisline_fw.wire.codes import MARK1, MARK2
-from seisline_fw.wire.unpacking import ticks_in
+from seisline_fw.wire.tick_count import ticks_in
 from seisline_fw.wire.wrap import COUNTER_MODULUS, TICKS_MASK, counter_diff
 
 BOOT = 4095

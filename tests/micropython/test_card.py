@@ -9,9 +9,9 @@ from micropython.scenarios import body_of, network_of, on_line
 from protocol import decoder
 from seisline.frames import rows
 from seisline.settings.board_config import board_config
+from seisline.unpacking import unpack
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import messages
-from seisline_fw.wire.unpacking import unpack
 
 HIRES = 'profile = "hires"\nchannels = 3\ndecimation = "fir"'
 USUAL = {

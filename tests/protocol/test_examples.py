@@ -11,13 +11,13 @@ from protocol import decoder
 from protocol.page import EXAMPLES, example_bytes, numbers, table
 from seisline.frames import parse, rows, unstuff
 from seisline.settings.budget import frames_worst_case, least_baud
+from seisline.unpacking import unpack
 from seisline_fw.concentrator.repacker import Repacker
 from seisline_fw.wire import codes, messages
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire.layouts import LAYOUTS
 from seisline_fw.wire.packing import Packer
 from seisline_fw.wire.proof import Prover
-from seisline_fw.wire.unpacking import unpack
 
 CODES = {"mark1": codes.MARK1, "mark2": codes.MARK2, "linear": codes.LINEAR24}
 FIELDS = {

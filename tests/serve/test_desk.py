@@ -115,9 +115,10 @@ def test_a_review_with_the_mouse_and_the_keyboard(review, desk):
     set_screen(browser, 360, 700)
     browser.refresh()
     desk.says("#origin dd", "earthquake, reviewed")
-    ticks = desk.find(".axis").text
+    desk.find(".axis")
+    ticks = texts(browser, ".axis")
     desk.find('[aria-label="Zoom in"]').click()
-    wait_until(lambda: desk.find(".axis").text != ticks)
+    wait_until(lambda: texts(browser, ".axis") != ticks)
     assert browser.execute_script("return document.documentElement.scrollWidth") <= 360
     assert browser.get_log("browser") == []
     browser.get(f"http://127.0.0.1:{review.port}/#/events/none")
@@ -179,7 +180,7 @@ def test_a_finger_moves_only_a_pick_that_it_has_chosen(review, desk, tmp_path):
     desk.touch(marker, 40, 5)
     wait_until(lambda: browser.execute_script(left) > before + 30)
     desk.touch(marker)
-    wait_until(lambda: browser.switch_to.active_element == desk.find(marker))
+    wait_until(lambda: browser.execute_script("return document.activeElement.matches(arguments[0])", marker))
     desk.touch(marker, 25, 120)
     assert texts(browser, "#review-message") == [""]
     desk.touch(marker, 40, 5)
@@ -229,7 +230,7 @@ def test_the_list_is_filtered_sorted_and_found_again(tmp_path, desk):
         desk.find("[rel=next]").click()
         desk.says("#origin h2", times[25])
         browser.find_element("link text", "All events").click()
-        wait_until(lambda: browser.switch_to.active_element.text == times[25])
+        wait_until(lambda: browser.execute_script("return document.activeElement.textContent") == times[25])
         assert browser.current_url == address and desk.find("#catalogue .scroll").get_property("scrollTop") > 0
         desk.find("[name=box]").click()
         desk.find('[aria-label="Zoom the map in"]').click()

@@ -16,7 +16,7 @@ from seisline.receive.boots.repair import RepairStream
 from seisline.sim.link import Link
 from seisline.sim.scenario import Outage
 from seisline_fw.wire import frame as wire
-from seisline_fw.wire.unpacking import ticks_in
+from seisline_fw.wire.tick_count import ticks_in
 from seisline_fw.wire.wrap import COUNTER_MODULUS
 from sim.rough import NO_EVENTS, rough_run
 

@@ -15,7 +15,7 @@ from seisline.sim import channel, timing_check
 from seisline.sim.scenario import Command, Outage, Reboot, Reroute, Stall
 from seisline.stream import Listener
 from seisline_fw.wire import messages
-from seisline_fw.wire.unpacking import ticks_in
+from seisline_fw.wire.tick_count import ticks_in
 from sim.rough import NO_EVENTS
 
 CHANNEL = {"baud": 19_200, "half_duplex": True, "turnaround_ms": 25}

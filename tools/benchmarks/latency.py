@@ -10,7 +10,7 @@ from seisline.receive.lines.words import WordLine
 from seisline.utc import SECOND
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire.layouts import LAYOUTS
-from seisline_fw.wire.unpacking import ticks_in
+from seisline_fw.wire.tick_count import ticks_in
 
 SECONDS = 120
 

@@ -8,7 +8,7 @@ from seisline_fw.wire import frame as wire
 from seisline_fw.wire.messages import RANGE_FIELDS, Row, size_of
 from seisline_fw.wire.packing import Packer
 from seisline_fw.wire.ring import Framer, SampleRing
-from seisline_fw.wire.unpacking import ticks_of_frame
+from seisline_fw.wire.tick_count import ticks_of_frame
 from seisline_fw.wire.wrap import COUNTER_MODULUS, counter_add, counter_diff
 
 TYPE_CHECKING = False

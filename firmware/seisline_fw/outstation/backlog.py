@@ -6,7 +6,7 @@ from seisline_fw.wire import frame as wire
 from seisline_fw.wire.messages import BACKLOG_FIELDS, Row
 from seisline_fw.wire.reports import Timer
 from seisline_fw.wire.ring import Framer
-from seisline_fw.wire.unpacking import ticks_of_frame
+from seisline_fw.wire.tick_count import ticks_of_frame
 from seisline_fw.wire.wrap import counter_add, counter_diff
 
 REPORT_S = 4  # stored frames say nothing of time, so a small fresh one goes between them

@@ -15,7 +15,7 @@ from seisline_fw.wire.frame import MOST_BYTES, copy, counter_of, node_of
 from seisline_fw.wire.layouts import Layout
 from seisline_fw.wire.messages import ALARM_CARD
 from seisline_fw.wire.stuffing import MOST_LINE_BYTES, Deframer, begin, finish, stuff
-from seisline_fw.wire.unpacking import ticks_of_frame
+from seisline_fw.wire.tick_count import ticks_of_frame
 from seisline_fw.wire.wrap import COUNTER_MODULUS, counter_add, counter_diff
 
 TYPE_CHECKING = False

@@ -25,8 +25,8 @@ from seisline.store.card_files import CardBoot, read_card
 from seisline.store.ledger import TimeMark, read_boots
 from seisline.store.locks import FolderInUse, lock_folder
 from seisline.timing.gnss_date import ROLLOVER_NS
+from seisline.unpacking import unpack
 from seisline.utc import DAY, SECOND
-from seisline_fw.wire.unpacking import unpack
 from seisline_fw.wire.wrap import COUNTER_MODULUS
 
 _SEARCH_NS = 120 * SECOND  # more than a crystal wanders between two time marks

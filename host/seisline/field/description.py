@@ -4,10 +4,10 @@ from typing import Any
 
 from seisline.frames import Frame, rows
 from seisline.settings.channels import channels_of
+from seisline.unpacking import unpack
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import messages
 from seisline_fw.wire.layouts import Layout
-from seisline_fw.wire.unpacking import unpack
 
 _KINDS = {
     wire.IDENTITY: "identity",

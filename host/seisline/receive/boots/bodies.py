@@ -1,6 +1,6 @@
 """Decodes many data frames at once: one step a sample, across all of them.
 
-`seisline_fw.wire.unpacking` is the reference. It is quicker for a few frames, and this is tested against it.
+`seisline.unpacking` is the reference. It is quicker for a few frames, and this is tested against it.
 """
 
 from collections import defaultdict
@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from seisline.unpacking import ticks_bits, unpack
 from seisline_fw.wire.layouts import Layout
 from seisline_fw.wire.packing import ESCAPE, escape_bits, parameter_bits
-from seisline_fw.wire.unpacking import ticks_bits, unpack
 
 Numbers = NDArray[np.int64]
 
-_LEAST_BATCH = 20
+_LEAST_BATCH = 32
 _MOST_BATCH = 4096
 _WINDOW_BITS = 56
 _TICKS_BITS = np.array([ticks_bits(first_byte) for first_byte in range(256)])

@@ -28,7 +28,7 @@ from seisline.utc import SECOND
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire import messages
 from seisline_fw.wire.layouts import Layout
-from seisline_fw.wire.unpacking import ticks_in
+from seisline_fw.wire.tick_count import ticks_in
 from seisline_fw.wire.wrap import COUNTER_MODULUS
 
 _SECOND_REPORTS = (wire.PROGRESS, wire.LISTING, wire.PROOF, wire.OVER)  # of wire version 2

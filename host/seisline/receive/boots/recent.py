@@ -11,7 +11,7 @@ from seisline.receive.boots.repair import Repairs, RepairStream
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire.layouts import Layout
 from seisline_fw.wire.messages import PARITY_FIELDS, size_of
-from seisline_fw.wire.unpacking import ticks_in
+from seisline_fw.wire.tick_count import ticks_in
 
 MOST_PARITY_FRAMES = 8
 _KEPT = 2 * MOST_PARITY_FRAMES

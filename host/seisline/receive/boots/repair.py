@@ -16,7 +16,7 @@ from seisline_fw.wire import frame as wire
 from seisline_fw.wire.layouts import Layout
 from seisline_fw.wire.messages import REPAIR_FIELDS, size_of
 from seisline_fw.wire.repair_code import MOST_ROWS, POSITION_MASK, TRAILER_BYTES, WIDTH, fill_products
-from seisline_fw.wire.unpacking import ticks_in
+from seisline_fw.wire.tick_count import ticks_in
 from seisline_fw.wire.wrap import COUNTER_MODULUS
 
 HEAD_BYTES = size_of(REPAIR_FIELDS)

@@ -24,7 +24,7 @@ from seisline.receive.lines.packets import Frames, Numbers, Packets, numbers_at
 from seisline_fw.wire import frame as wire
 from seisline_fw.wire.layouts import layout_numbered
 from seisline_fw.wire.repair_code import WIDTH
-from seisline_fw.wire.unpacking import ticks_in
+from seisline_fw.wire.tick_count import ticks_in
 
 _LEAST_FRAMES = 32  # fewer are taken sooner one by one
 _STRAY_S = 10.0  # of a frame, and of its boot's counter. Twice this is still on time to `Counter.place`.
