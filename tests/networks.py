@@ -22,6 +22,7 @@ from seisline_fw.wire.port import Sender
 
 SHARED = Path(__file__).resolve().parents[2] / "shared/data"
 needs_shared = pytest.mark.skipif(not SHARED.exists(), reason="the shared data is not here")
+SLOW_STATION = {"profile": "hires", "rate": 20}  # costs the simulator least, and sends as many frames as any
 START = obspy.UTCDateTime(2024, 3, 5, 12)
 
 

@@ -7,7 +7,7 @@ import sqlite3
 
 import numpy as np
 
-from networks import direct, records, seisline
+from networks import SLOW_STATION, direct, records, seisline
 from receive.listening import DAY_S, START_NS, Host, census, frame_of, ground
 from seisline.app.captures import Captures
 from seisline.app.rebuild import decode
@@ -173,7 +173,7 @@ def test_no_frame_causes_a_database_query(tmp_path):
 
 def test_a_restart_of_the_host_keeps_a_route_and_ignores_one_that_release_1_stored(tmp_path):
     reroutes = [Reroute("A", 400, 100), Reroute("A", 1500, 50)]
-    result = rough_run(tmp_path, direct(profile="hires", rate=20), duration_s=2600, reroutes=reroutes)
+    result = rough_run(tmp_path, direct(**SLOW_STATION), duration_s=2600, reroutes=reroutes)
     entries, out = list(CaptureReader(*capture_files(result.out / "capture"))), tmp_path / "restarted"
     ledger = Ledger(out, durable=False)
     ledger.set_note("routes", {"A": [0.05, 0.7, 0.0001]})

@@ -1,6 +1,6 @@
 """A network file that changes under a running receiver."""
 
-from networks import direct, noise, records, run, two_levels
+from networks import SLOW_STATION, direct, noise, records, run, two_levels
 from receive.listening import Host, census
 from seisline.receive.downlink.dispatcher import Dispatcher
 from seisline.receive.receiver import Receiver, Schedule
@@ -41,7 +41,7 @@ def test_the_last_minutes_of_a_station_that_is_taken_out_of_the_file_are_archive
 
 
 def test_a_new_delay_for_a_trunk_keeps_the_change_of_route_below_it(tmp_path):
-    text = two_levels("A")
+    text = two_levels("A", **SLOW_STATION)
     first = run(tmp_path, text, {"A": noise(1100)}, reroutes=[Reroute("A", 400, 60)])
     receiver = Receiver(first.network, tmp_path / "again", Schedule(120, 60))
     for entry in CaptureReader(*capture_files(first.out / "capture")):

@@ -7,7 +7,19 @@ import obspy
 import pytest
 
 from app.stations import Run, wait_for
-from networks import START, direct, faults, needs_shared, noise, records, run, seisline, share_right, two_levels
+from networks import (
+    SLOW_STATION,
+    START,
+    direct,
+    faults,
+    needs_shared,
+    noise,
+    records,
+    run,
+    seisline,
+    share_right,
+    two_levels,
+)
 from seisline.sim.scenario import Condition, Reboot, Reroute, Stall, Swing
 from sim.rough import MEASURED, draw, hull_errors, measured_delays, pooled, rough_run
 
@@ -18,7 +30,7 @@ ROUGHEST = (  # draws that were hard
     (2560, 2652, 2888, 30_298, 40_650, 40_671, 559, 2019, 2549, 4366),
 )
 SEEDS = pytest.mark.parametrize("seeds", [1, pytest.param(MANY, marks=SOAK)])
-SLOW = direct(profile="hires", rate=20)
+SLOW = direct(**SLOW_STATION)
 
 
 def decoded(result):
@@ -95,10 +107,9 @@ def test_a_crystal_that_swings_2_ppm_every_20_minutes(tmp_path, seeds, thermomet
     ],
 )
 def test_a_lasting_step(tmp_path, cases):
+    text = SLOW if len(cases) == 1 else direct()
     results = [
-        rough_run(
-            tmp_path / f"{at}-{seed}", direct(), duration_s=at + 1300, seed=seed, reroutes=[Reroute("A", at, 100)]
-        )
+        rough_run(tmp_path / f"{at}-{seed}", text, duration_s=at + 1300, seed=seed, reroutes=[Reroute("A", at, 100)])
         for at, seed in cases
     ]
     assert_good_both_ways(results, over_s=600, within_s=0.001)
@@ -126,7 +137,7 @@ def test_a_step_soon_after_a_restart(tmp_path, delays_s):
     ids=["a restart within a detour", "a restart within a slow drain", "a backlog at connection"],
 )
 def test_queues_and_detours(tmp_path, seeds, duplex, over_s, trouble):
-    station = {"profile": "hires", "rate": 20} if seeds == 1 else {}  # which costs the simulator least
+    station = SLOW_STATION if seeds == 1 else {}
     results = runs(tmp_path, seeds, direct(duplex=duplex, **station), duration_s=over_s + 900, **trouble)
     assert_good_both_ways(results, over_s=over_s, within_s=0.001)
     assert not (results[0].out / "aside").exists()
@@ -152,11 +163,11 @@ def test_a_station_that_is_heard_only_through_a_flush_has_no_sure_time(tmp_path)
     assert ("", "aside") in faults(result.summary)
 
 
-@pytest.mark.parametrize("text", [direct(), two_levels("A")], ids=["direct", "behind"])
+@pytest.mark.parametrize("text", [SLOW, two_levels("A", **SLOW_STATION)], ids=["direct", "behind"])
 def test_a_restart_after_50_s_under_the_same_boot_number(tmp_path, text):
     result = rough_run(tmp_path, text, duration_s=700, reboots=[Reboot("A", 50, keeps_number=True)])
     taken = result.summary["simulation"]["stations"]["A"]["samples_sent"]
-    assert 0 <= taken - sum(map(len, records(result.out))) < 90, "more are lost than the restart found unsent"
+    assert 0 <= taken - sum(map(len, records(result.out))) < 30, "more are lost than the restart found unsent"
     assert_good_both_ways([result], over_s=50, within_s=0.001)
     assert result.summary["stations"]["A"]["reboots"] == 1
 

@@ -4,6 +4,7 @@ import pytest
 from obspy.io.mseed.util import get_flags
 
 from networks import (
+    SLOW_STATION,
     START,
     day_files,
     direct,
@@ -46,7 +47,7 @@ def doubtful(out):
     return {bool(record.flags[0] & Flag.DOUBTFUL_TIME) for record in records(out)}
 
 
-@pytest.mark.parametrize("text", [direct("AB"), two_levels("AB")])
+@pytest.mark.parametrize("text", [direct(), two_levels("AB")])
 @pytest.mark.parametrize("trouble", [soak({}), {"spike_share": 0.02, "port_batch_ms": 16}])
 def test_one_way_times_are_within_a_millisecond(tmp_path, text, trouble):
     result = run(tmp_path, text, QUIET, duration_s=600, drift_ppm=-100, swings=[Swing(20)], **trouble)
@@ -56,12 +57,19 @@ def test_one_way_times_are_within_a_millisecond(tmp_path, text, trouble):
 
 def test_the_clock_is_followed_through_outages_and_reboots(tmp_path):
     trouble = {"outages": [Outage("LEFT", 400, 100)], "reboots": [Reboot("B", 350), Reboot("TOP", 600)]}
-    assert worst_ms(run(tmp_path, two_levels("AB"), QUIET, duration_s=900, drift_ppm=100, **trouble)) < 2
+    assert (
+        worst_ms(run(tmp_path, two_levels("AB", **SLOW_STATION), QUIET, duration_s=900, drift_ppm=100, **trouble)) < 2
+    )
 
 
 @pytest.mark.parametrize(
     ("text", "link", "change_ms"),
-    [(direct(), "A", -25), (two_levels("A"), "LEFT", 25), soak(direct(), "A", 25), soak(two_levels("A"), "LEFT", -25)],
+    [
+        (direct(**SLOW_STATION), "A", -25),
+        (two_levels("A", **SLOW_STATION), "LEFT", 25),
+        soak(direct(), "A", 25),
+        soak(two_levels("A"), "LEFT", -25),
+    ],
 )
 def test_a_changed_route_is_measured_taken_out_and_reported(tmp_path, text, link, change_ms):
     result = run(tmp_path, text, QUIET, duration_s=1000, drift_ppm=50, reroutes=[Reroute(link, 500, change_ms)])
