@@ -4,7 +4,6 @@ import re
 import shlex
 import shutil
 import subprocess
-import tarfile
 
 import obspy
 import pytest
@@ -69,8 +68,7 @@ def test_handing_over_a_month(tmp_path, out, follow):
     (tmp_path / "network.toml").write_text(RIGHT.replace("uplink =", places))
     (april := day_files(data, grid=True)[0].with_suffix(".095")).write_bytes(b"")
     assert follow(" tar ") == [0, 0, 0]
-    with tarfile.open("march.tar.gz") as tar:
-        tar.extractall("sent", filter="data")
+    shutil.unpack_archive("march.tar.gz", "sent")
     stream = obspy.read("sent/*/*/*/SHZ.D/*").merge()
     assert len(stream) == 3 and not list(tmp_path.glob(f"sent/**/{april.name}"))
     stream.remove_response(obspy.read_inventory("stations.xml"))

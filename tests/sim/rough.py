@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from networks import SHARED, records, run, table
+from networks import SHARED, SLOW_STATION, records, run, table
 from seisline.data.series import Flag
 from seisline.sim.delays import read_delays
 from seisline.sim.recordings import shipped_earthquakes
@@ -188,8 +188,7 @@ def draw(seed, hours=(0, 12)):
     """A network, its troubles, and when they are over. It leaves out only what docs/explanation/timing.md lists."""
     random = Random(seed)
     hops, duplex = random.randint(1, 3), random.random() < 0.5
-    # A slow station costs the simulator least, and gives the clock fit as few frames as any.
-    text, links = chain(hops, duplex, [random.choice([0, 5, 15, 30]) for _ in range(3)], profile="hires", rate=20)
+    text, links = chain(hops, duplex, [random.choice([0, 5, 15, 30]) for _ in range(3)], **SLOW_STATION)
     troubles = {"stalls": [], "reroutes": [], "outages": [], "reboots": []}
     level, over = dict.fromkeys(links, 0), []
     for at in sorted(random.uniform(0, 700) for _ in range(random.randint(1, 5))):

@@ -57,9 +57,8 @@ def test_one_way_times_are_within_a_millisecond(tmp_path, text, trouble):
 
 def test_the_clock_is_followed_through_outages_and_reboots(tmp_path):
     trouble = {"outages": [Outage("LEFT", 400, 100)], "reboots": [Reboot("B", 350), Reboot("TOP", 600)]}
-    assert (
-        worst_ms(run(tmp_path, two_levels("AB", **SLOW_STATION), QUIET, duration_s=900, drift_ppm=100, **trouble)) < 2
-    )
+    text = two_levels("AB", **SLOW_STATION)
+    assert worst_ms(run(tmp_path, text, QUIET, duration_s=900, drift_ppm=100, **trouble)) < 2
 
 
 @pytest.mark.parametrize(
