@@ -52,6 +52,17 @@ def test_the_header_blockettes_and_first_frame(flags, code, activity, clock, qua
     assert set(unpack(data).flags) == {flags}
 
 
+@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("flags", [0, Flag.CLIPPED])
+def test_a_record_states_the_uncertainty_of_its_least_sure_sample(flags, version):
+    whole = series(quake(), flags)
+    whole.uncertainty_s[1000:1003] = 0.05
+    parts = [unpack(record.data) for record in pack(whole, version)]
+    assert np.array_equal(np.concatenate([part.samples for part in parts]), whole.samples)
+    stated = np.concatenate([part.uncertainty_s for part in parts])
+    assert (stated > 0.9 * whole.uncertainty_s).all() and stated[0] == stated[-1] == pytest.approx(0.001)
+
+
 @pytest.mark.parametrize("samples", [quake(), quake() * 1e-9, np.resize(np.int32([2**31 - 1, -(2**31)]), 999)])
 def test_obspy_reads_every_value_back_as_one_trace(samples):
     (read,) = obspy.read(io.BytesIO(b"".join(record.data for record in pack(series(samples)))))
@@ -65,7 +76,8 @@ def test_records_packed_in_a_row_are_those_that_libmseed_makes_one_by_one(rate, 
     samples = np.r_[quake(), np.zeros(2000, np.int32)]
     times = (day + 1) * DAY - 1 - np.sort(random.integers(0, 10 ** random.integers(3, 14, len(samples))))[::-1]
     times = np.where(random.random(len(times)) < 0.5, times // 500 * 500, times)  # where rounding could go either way
-    whole = replace(series(samples), rate=rate, times=times, uncertainty_s=10 ** random.uniform(-6, 7, len(times)))
+    uncertainty_s = np.sort(10 ** random.uniform(-6, 7, len(times)))
+    whole = replace(series(samples), rate=rate, times=times, uncertainty_s=uncertainty_s)
     template = MS3Record(512, DataEncoding.STEIM2)
     template.formatversion, template.sourceid, template.pubversion = 2, "FDSN:XX_A_00_E_H_Z", 2
     template.samprate = rate if rate >= 1 else -1 / rate
@@ -73,7 +85,7 @@ def test_records_packed_in_a_row_are_those_that_libmseed_makes_one_by_one(rate, 
     for record in records:
         first = record.origin[1]
         template.starttime = int(times[first])
-        template.extra = extra_headers(timing_quality(whole.uncertainty_s[first]), 0)
+        template.extra = extra_headers(timing_quality(uncertainty_s[record.origin[2] - 1]), 0)
         assert record.data == next(template.generate(samples[first:], "i"))
     assert len(records) > 10 and records[-1].origin[2] == len(samples)
 

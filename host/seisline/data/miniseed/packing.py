@@ -54,29 +54,35 @@ def _pack_alike(series: Series, version: int) -> Iterator[Record]:
     in_a_row = None
     if version == 2 and not has_marks and series.uncertainty_s.all() and series.times[0] >= 0:
         template.starttime, template.extra = int(series.times[0]), extra_headers(0, 0)
-        in_a_row = template.generate(samples, sample_type)
+        # All at once: if the collector found libmseed half-way, it would free the samples that it had only borrowed.
+        in_a_row = iter(list(template.generate(samples, sample_type)))
     at = 0
     last_quality: int | None = -1
     while at < len(samples):
-        start_ns, quality = series.times.item(at), timing_quality(series.uncertainty_s.item(at))
+        start_ns = series.times.item(at)
+        # How many samples fit, and so which marks and quality apply, is known only once they are packed.
         if in_a_row:
-            data = retimed(next(in_a_row), start_ns, quality or 0)
-            count = _count_of(data)
+            count = _count_of(data := next(in_a_row))
+            quality = _worst_quality(series, at, count)
+            data = retimed(data, start_ns, quality or 0)
         else:
-            template.starttime = start_ns
-            # How many samples fit, and so which marks apply, is known only once they are packed.
+            template.starttime, quality = start_ns, _worst_quality(series, at, 1)
             if has_marks or quality != last_quality:  # libmseed parses these each time that they are set
                 template.extra, last_quality = extra_headers(quality, 0), quality
             data, count = _first_record(template, samples[at : at + MOST_SAMPLES], sample_type)
         end = at + count
         marks = int(np.bitwise_or.reduce(series.flags[at:end])) & _ANY_SAMPLE_FLAGS if has_marks else 0
-        if marks:
-            template.extra = extra_headers(quality, marks)
+        if (worst := quality if in_a_row else _worst_quality(series, at, count)) != quality or marks:
+            template.extra, last_quality = extra_headers(worst, marks), worst
             data, count = _first_record(template, samples[at:end], sample_type)
             end = at + count
         origin = boot, counter + at * stride, counter + end * stride
         yield Record(series.id, start_ns, series.times.item(end - 1), data, origin, flags | marks, series.rate)
         at = end
+
+
+def _worst_quality(series: Series, at: int, count: int) -> int | None:
+    return timing_quality(float(series.uncertainty_s[at : at + count].max()))
 
 
 def _first_record(template: MS3Record, samples: Samples, sample_type: str) -> tuple[bytes, int]:
