@@ -68,6 +68,15 @@ def test_that_short_trial_is_enough_on_a_link_that_loses_a_frame_in_twenty(seed,
     assert world.files.progress(world.plan).done == ["A"]
 
 
+def test_a_station_learns_of_its_packet_radio_by_an_update_over_the_dithered_link(tmp_path):
+    world = World(tmp_path, baud=9600)
+    world.run(15)
+    world.update(0, baud=9600, radio="sik")
+    world.run(60)
+    assert world.files.progress(world.plan).done == ["A"] and world.board.config["dither_us"] > 100_000
+    assert lost_s(world) <= 2 * RESTART_S
+
+
 @pytest.mark.parametrize("card", [True, False])
 def test_a_long_backlog_neither_stops_the_samples_nor_is_lost(card, tmp_path):
     world = World(tmp_path, card=card, baud=600)
