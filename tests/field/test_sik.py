@@ -251,6 +251,25 @@ def test_strong_shaking_overflows_a_duty_cycle_unless_the_station_keeps_within_i
     assert (result.world.radios["A"][0].lost_bytes == 0) == (received == 3 * len(truth)) == is_whole
 
 
+@pytest.mark.parametrize(
+    ("trunk", "seconds"),
+    [
+        ({"air_kbps": 16, "elastic": True}, 20),
+        soak({"air_kbps": 48}, 600),
+        soak({"duty_percent": 20, "elastic": True}, 60),
+        soak({"throughput": 1258}, 1800),  # which is all that the four need
+    ],
+)
+def test_four_stations_that_shake_together_do_not_overflow_the_radio_of_their_trunk(tmp_path, trunk, seconds):
+    text = table("lines.a", port="x") + table("concentrators.C", uplink="a", radio="sik", delay_ms=3, **trunk)
+    for number, name in enumerate("ABDE", 1):
+        text += table(f"stations.{name}", id=number, uplink="C", profile="hires", rate=100, delay_ms=0)
+    truth = noise(seconds, 2e6, rate=100).clip(-8e6, 8e6).astype(np.int32)
+    result = run(tmp_path, text + NO_EVENTS, {"A": truth}, rate=100)
+    assert [each["samples_received"] for each in result.summary["stations"].values()] == [len(truth)] * 4
+    assert not result.world.radios["C"][0].lost_bytes
+
+
 @pytest.mark.parametrize("baud", [38_400, soak(9600), soak(115_200)])
 @pytest.mark.parametrize("air_kbps", [each if each == 64 else soak(each) for each in sik.AIR_KBPS])
 @pytest.mark.parametrize("duty_percent", [soak(5), 10, soak(20), soak(50), soak(80), 100])

@@ -38,7 +38,7 @@ SCENARIOS = {
     "backfill": (network_of("duplex = true"), beacons(40) | {25: request(1, 300, 600)}, (), {"late", wire.TIMING}),
     "card": (network_of("duplex = true\ncard = true"), {25: request(1, 0, 600)}, range(100), {"late"}),
     "concentrator": (
-        network_of(*FOUR, trunk=f"{TRUNK}\n{RADIO}"),
+        network_of(*FOUR, trunk=f"{TRUNK}\n{RADIO}\nthroughput = 800"),
         beacons(40) | {25: request(1, 300, 600)},
         (),
         {"late", wire.OF_CONCENTRATOR | wire.TIMING},

@@ -25,6 +25,8 @@ GUARD_US = 20_000  # a bare timing frame waits for this much silence, so that it
 _REPORT_S = 4
 _REPORT_OVERDUE_S = 11
 _SPARE_US = 1_000_000
+_BURST_BYTES = 300  # that a paced trunk may save up
+_ANY_DEBT_US = 100_000_000
 _MOST_SERVED = 100_000_000
 _FOR_CONCENTRATORS = (wire.CONCENTRATOR_QUERY, wire.CONCENTRATOR_COMMAND, wire.CONCENTRATOR_PIECE)
 
@@ -60,6 +62,9 @@ class Concentrator:
         self._timestamp = Timestamp()
         self.housekeeping = Housekeeping(config, start, self.health)
         self._spare = Allowance(config["us_per_byte"], _SPARE_US, start.now_us)
+        # Each station keeps to its share, but their frames come together, and a radio's buffer holds only two.
+        paced_us = config.get("paced_us_per_byte")
+        self._pace = Allowance(paced_us, _BURST_BYTES * paced_us, start.now_us) if paced_us else None
         self._report = Timer(start.now_us, _REPORT_S)
         self._report_overdue = Timer(start.now_us, _REPORT_OVERDUE_S)
 
@@ -90,7 +95,7 @@ class Concentrator:
         member = self._member
         if member:
             member.begins(now_us)
-        if self._trunk.ready(now_us):
+        if self._trunk.ready(now_us) and (self._pace is None or self._pace.covers(0, now_us)):
             self._fill_trunk(now_us)
         if member and member.is_open(now_us):
             self._load_report(member.write_over(self._frame, now_us), wire.OVER, now_us)
@@ -151,6 +156,8 @@ class Concentrator:
         else:
             return
         self._spare.spend(length + 2, _SPARE_US)
+        if self._pace:
+            self._pace.spend(length + 2, _ANY_DEBT_US)
 
     def _least_served(self) -> "Input | None":
         chosen = None

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from seisline.instrument.converters import CONVERTERS, USUAL_CONVERTER
-from seisline.settings.budget import allowance
+from seisline.settings.budget import allowance, capacity
 from seisline.settings.model import Network, Node, Station
 from seisline.settings.turns import TurnSettings, channel_of, turn_settings
 from seisline_fw.node import CONFIG_VERSION
@@ -81,6 +81,7 @@ class InputSettings:
 class ConcentratorSettings(_Settings):
     role: str = "concentrator"
     format: str = "frames"
+    paced_us_per_byte: int | None  # only if its trunk sustains less than its baud
     inputs: list[InputSettings]
 
 
@@ -95,6 +96,7 @@ def uart_baud(node: Node) -> int:
 def board_settings(network: Network, node: Node, key: bytes | None = None) -> BoardSettings:
     turns = turn_settings(node.link) if node.link.half_duplex else None
     if not isinstance(node, Station):
+        is_paced = node.link.bytes_per_s < capacity(node.link.baud) and not turns
         return ConcentratorSettings(
             name=node.name,
             id=node.id,
@@ -106,6 +108,7 @@ def board_settings(network: Network, node: Node, key: bytes | None = None) -> Bo
             half_duplex=turns,
             cts=node.link.cts or None,
             dither_us=node.link.dither_us or None,
+            paced_us_per_byte=int(1e6 / node.link.bytes_per_s) if is_paced else None,
             inputs=[_input(network, number, child) for number, child in network.inputs(node.name).items()],
         )
     equipment = node.instrument.latest
