@@ -26,7 +26,6 @@ _REPORT_S = 4
 _REPORT_OVERDUE_S = 11
 _SPARE_US = 1_000_000
 _BURST_BYTES = 300  # that a paced trunk may save up
-_ANY_DEBT_US = 100_000_000
 _MOST_SERVED = 100_000_000
 _FOR_CONCENTRATORS = (wire.CONCENTRATOR_QUERY, wire.CONCENTRATOR_COMMAND, wire.CONCENTRATOR_PIECE)
 
@@ -157,7 +156,7 @@ class Concentrator:
             return
         self._spare.spend(length + 2, _SPARE_US)
         if self._pace:
-            self._pace.spend(length + 2, _ANY_DEBT_US)
+            self._pace.spend(length + 2)
 
     def _least_served(self) -> "Input | None":
         chosen = None

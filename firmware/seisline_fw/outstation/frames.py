@@ -29,7 +29,6 @@ _GUARD_US = 40_000
 _SLACK_US = 60_000  # more than a tick, so that polling once a tick wastes none of the allowance
 _SPARE_US = 5_000_000
 _SPARE_PERCENT = 93  # of the allowance, which repair and frequent reports may fill
-_ANY_DEBT_US = 100_000_000
 _DATA_OVERHEAD_BYTES = wire.LEAST_BYTES + 2
 _LONGEST_REPORT_BYTES = 200  # on the line
 # The most repair that data earns, in eighths of its size: as a rule, and while the station is behind.
@@ -138,7 +137,7 @@ class FramesOutstation(Outstation):
             return 0
         count = self.sender.send(now_us)
         if not self.member or self.member.phase:  # an OVER goes no further than the head
-            self._allowance.spend(count, _ANY_DEBT_US)
+            self._allowance.spend(count)
             self._spare.spend(count, _SPARE_US)
         return count
 

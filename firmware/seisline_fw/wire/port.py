@@ -15,6 +15,7 @@ NOISE_US = 100_000  # a line that was idle this long may have picked up noise, w
 PAUSE_US = 100_000
 _DITHER_AFTER_US = 20_000  # of silence, so that a full line loses no time
 _LONG_AGO_US = 60_000_000
+_ANY_DEBT_US = 100_000_000
 
 
 @viper
@@ -129,5 +130,5 @@ class Allowance:
         """As of the last `covers`."""
         return self._credit_us // self.us_per_byte
 
-    def spend(self, count: int, most_debt_us: int) -> None:
+    def spend(self, count: int, most_debt_us: int = _ANY_DEBT_US) -> None:
         self._credit_us = max(self._credit_us - count * self.us_per_byte, -most_debt_us)

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from seisline.instrument.converters import CONVERTERS, USUAL_CONVERTER
-from seisline.settings.budget import allowance, capacity
+from seisline.settings.budget import allowance
 from seisline.settings.model import Network, Node, Station
 from seisline.settings.turns import TurnSettings, channel_of, turn_settings
 from seisline_fw.node import CONFIG_VERSION
@@ -96,7 +96,7 @@ def uart_baud(node: Node) -> int:
 def board_settings(network: Network, node: Node, key: bytes | None = None) -> BoardSettings:
     turns = turn_settings(node.link) if node.link.half_duplex else None
     if not isinstance(node, Station):
-        is_paced = node.link.bytes_per_s < capacity(node.link.baud) and not turns
+        is_paced = node.link.is_slower_than_its_baud and not turns
         return ConcentratorSettings(
             name=node.name,
             id=node.id,

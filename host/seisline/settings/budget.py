@@ -142,7 +142,7 @@ def check_loads(network: Network, tables: dict[str, Table]) -> None:
             could_wait = not (link.elastic or node.sends_words)
             key, limit = "baud", f"{link.baud} baud"
             advice = f"it needs {enough} baud" if enough else "move some of its stations to another line"
-            if link.bytes_per_s < capacity(link.baud):
+            if link.is_slower_than_its_baud:
                 key = "throughput" if link.throughput else "radio"
                 limit, advice = f"the {link.bytes_per_s:.0f} that it sustains", "it needs a faster radio"
             tables[name].refuse(

@@ -74,6 +74,10 @@ class Link:
         return min(self.baud / 10, self.throughput or of_radio)
 
     @property
+    def is_slower_than_its_baud(self) -> bool:
+        return self.bytes_per_s < self.baud / 10
+
+    @property
     def dither_us(self) -> int:
         """How long its senders may hold a frame: one turn of its packet radio."""
         return round(sik.air_times(self.air_kbps).turn_s * 1e6) if self.radio else 0

@@ -60,22 +60,22 @@ def _pack_alike(series: Series, version: int) -> Iterator[Record]:
     last_quality: int | None = -1
     while at < len(samples):
         start_ns = series.times.item(at)
+        marks = 0
         # How many samples fit, and so which marks and quality apply, is known only once they are packed.
         if in_a_row:
             count = _count_of(data := next(in_a_row))
-            quality = _worst_quality(series, at, count)
-            data = retimed(data, start_ns, quality or 0)
+            data = retimed(data, start_ns, _worst_quality(series, at, count) or 0)
         else:
             template.starttime, quality = start_ns, _worst_quality(series, at, 1)
             if has_marks or quality != last_quality:  # libmseed parses these each time that they are set
                 template.extra, last_quality = extra_headers(quality, 0), quality
             data, count = _first_record(template, samples[at : at + MOST_SAMPLES], sample_type)
+            marks = int(np.bitwise_or.reduce(series.flags[at : at + count])) & _ANY_SAMPLE_FLAGS
+            worst = _worst_quality(series, at, count)
+            if marks or worst != quality:
+                template.extra, last_quality = extra_headers(worst, marks), worst
+                data, count = _first_record(template, samples[at : at + count], sample_type)
         end = at + count
-        marks = int(np.bitwise_or.reduce(series.flags[at:end])) & _ANY_SAMPLE_FLAGS if has_marks else 0
-        if (worst := quality if in_a_row else _worst_quality(series, at, count)) != quality or marks:
-            template.extra, last_quality = extra_headers(worst, marks), worst
-            data, count = _first_record(template, samples[at:end], sample_type)
-            end = at + count
         origin = boot, counter + at * stride, counter + end * stride
         yield Record(series.id, start_ns, series.times.item(end - 1), data, origin, flags | marks, series.rate)
         at = end
